@@ -1,0 +1,1 @@
+"""Blood-cell segmentation with the Allen–Cahn Chan–Vese model."""

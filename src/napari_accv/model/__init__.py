@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: Multi-IGLIM and the ADMM-ETD solver."""

@@ -1,0 +1,2 @@
+name: napari-accv
+display_name: ACCV blood cells

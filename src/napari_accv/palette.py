@@ -1,0 +1,27 @@
+"""The ids, names and colours of classes and phases."""
+
+BACKGROUND, RED_CELL, CYTOPLASM, NUCLEUS = 0, 1, 2, 3
+# In seeds and corrections 0 means "nothing painted", so background needs an id of its own.
+PAINTED_BACKGROUND = 4
+
+CLASS_NAMES = {RED_CELL: "red cell", CYTOPLASM: "cytoplasm", NUCLEUS: "nucleus"}
+PAINT_NAMES = {**CLASS_NAMES, PAINTED_BACKGROUND: "background"}
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+CLASS_COLOURS = {RED_CELL: "#d55e00", CYTOPLASM: "#56b4e9", NUCLEUS: "#f0e442"}
+PAINT_COLOURS = {**CLASS_COLOURS, PAINTED_BACKGROUND: "#009e73"}
+
+_PHASE_COLOURS = (
+    "#f0e442", "#56b4e9", "#d55e00", "#009e73", "#cc79a7", "#0072b2", "#e69f00", "#999999",
+    "#332288", "#88ffcc", "#882255", "#999933", "#ffaabb", "#117733", "#aa4499", "#ffffff",
+)  # fmt: skip
+
+
+def phase_names(phases: int) -> dict[int, str]:
+    """Names for labels 1 to `phases`."""
+    return {label: f"phase {label}" for label in range(1, phases + 1)}
+
+
+def phase_colours(phases: int) -> dict[int, str]:
+    """Hex colours for labels 1 to `phases`."""
+    return dict(enumerate(_PHASE_COLOURS[:phases], start=1))

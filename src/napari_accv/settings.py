@@ -1,0 +1,178 @@
+"""The one table of settings. Controls, flags, saved files and the docs all follow from it."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from napari_accv.errors import InputError
+
+MAX_PHASES = 16
+
+
+@dataclass(frozen=True)
+class Option:
+    """How one setting is shown and checked."""
+
+    label: str
+    help: str
+    kind: type
+    low: float = 0
+    high: float = 0
+    choices: tuple[str, ...] = ()
+    #: Belongs with the paper's symbols rather than with the plain controls.
+    advanced: bool = False
+    #: The only mode that reads it; None for both.
+    mode: Literal["phases", "smear"] | None = None
+    #: Changing it changes the seeds.
+    seeds: bool = False
+
+
+def _setting(default: Any, *args: Any, **kwargs: Any) -> Any:
+    return dataclasses.field(default=default, metadata={"option": Option(*args, **kwargs)})
+
+
+def _symbol(default: Any, *args: Any, mode: str | None = "phases", **kwargs: Any) -> Any:
+    return _setting(default, *args, advanced=True, mode=mode, **kwargs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything that can change a result. `None` means "chosen from the image".
+
+    `docs/settings.md` says what each setting does to the picture.
+    """
+
+    phases: int = _setting(
+        4, "Phases", "How many kinds of region to tell apart, background included.",
+        int, 2, MAX_PHASES, mode="phases", seeds=True,
+    )  # fmt: skip
+    smoothness: float = _setting(
+        1.0, "Smoothness", "Higher gives rounder outlines and fewer specks; lower keeps detail.",
+        float, 0.01, 100,
+    )  # fmt: skip
+    edge_sensitivity: float = _setting(
+        1.0, "Edge sensitivity", "Higher also puts seeds on fainter edges.",
+        float, 0.01, 100, seeds=True,
+    )  # fmt: skip
+    cleanup: int = _setting(
+        1, "Clean-up", "Rounds of removing stray seed pixels (the paper's M).",
+        int, 0, 50, seeds=True,
+    )  # fmt: skip
+    cell_diameter: float | None = _setting(
+        None, "Red cell size", "The diameter of a typical red cell, in pixels.",
+        float, 4, 5000, mode="smear", seeds=True,
+    )  # fmt: skip
+    sigma: float | None = _symbol(
+        None, "sigma", "Edge threshold on the graph Laplacian; replaces edge sensitivity.",
+        float, 0, 10, mode=None, seeds=True,
+    )  # fmt: skip
+    kappa: float = _symbol(
+        50.0, "kappa", "How much the graph Laplacian favours the most different neighbour.",
+        float, 0, 1000, mode=None, seeds=True,
+    )  # fmt: skip
+    lam: float = _symbol(40.0, "lambda", "Weight of the fit to the image.", float, 0.01, 10000)
+    eps: float = _symbol(6.0, "epsilon", "Allen–Cahn diffusion parameter.", float, 0.01, 1000)
+    h: float | None = _symbol(
+        None, "h", "Grid step; smaller is smoother. Replaces smoothness.", float, 0.01, 100
+    )
+    eps1: float = _symbol(0.5, "epsilon 1", "Half-width of the smoothed step.", float, 0.05, 0.5)
+    dt: float = _symbol(0.3, "dt", "Time step.", float, 0.0001, 100)
+    stabilizer: float | None = _symbol(
+        None, "S", "Least stabiliser; raised whenever a step needs more.", float, 0.01, 1e6
+    )
+    scheme: str = _symbol(
+        "etd1", "Scheme", "First- or second-order exponential time stepping.",
+        str, choices=("etd1", "etdrk2"), mode=None,
+    )  # fmt: skip
+    start: str = _symbol(
+        "nearest", "Start", "Start each pixel in its nearest phase, or from the seeds alone.",
+        str, choices=("nearest", "seeds"), seeds=True,
+    )  # fmt: skip
+    features: str = _symbol(
+        "balanced", "Colours", "Boost faint colour differences, or use the channels as they are.",
+        str, choices=("balanced", "raw"), seeds=True,
+    )  # fmt: skip
+    inner_steps: int = _symbol(
+        1, "Inner steps", "Most time steps for each update of the means.", int, 1, 10000
+    )
+    coarse_levels: int | None = _symbol(
+        None, "Coarse levels", "Halvings of the grid solved before the full image.", int, 0, 4
+    )
+    tolerance: float = _symbol(
+        1e-3, "Tolerance", "Stop when labels and energy change by less than this share.",
+        float, 0, 0.1,
+    )  # fmt: skip
+    max_iterations: int = _symbol(
+        300, "Iteration limit", "Give up after this many iterations.", int, 1, 100000, mode=None
+    )
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, _checked(field.name, value))
+
+    def replace(self, **changes: Any) -> Settings:
+        """A copy with some settings changed."""
+        return Settings.from_dict({**self.to_dict(), **changes})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values by name."""
+        return dataclasses.asdict(self)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Settings:
+        """Settings from plain values; those left out keep their defaults."""
+        for name in values:
+            if name not in OPTIONS:
+                nearest = difflib.get_close_matches(str(name).lower(), OPTIONS, n=1, cutoff=0)
+                raise InputError(f"There is no setting {name!r}; did you mean {nearest[0]!r}?")
+        return cls(**values)
+
+    @classmethod
+    def preset(cls, name: str) -> Settings:
+        """One row of the paper's parameter table, with its start and its inner loop."""
+        if name not in PRESETS:
+            raise InputError(f"There is no preset {name!r}; choose from {', '.join(PRESETS)}.")
+        return PRESETS[name]
+
+
+OPTIONS: dict[str, Option] = {f.name: f.metadata["option"] for f in dataclasses.fields(Settings)}
+
+
+def _checked(name: str, value: Any) -> Any:
+    """The value as a plain Python type, if the setting allows it."""
+    option = OPTIONS[name]
+    if option.choices:
+        if isinstance(value, str) and value in option.choices:
+            return str(value)
+        wanted = " or ".join(map(repr, option.choices))
+    else:
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        in_range = is_number and option.low <= value <= option.high
+        if in_range and (option.kind is float or value == int(value)):
+            return option.kind(value)
+        number = "a whole number" if option.kind is int else "a number"
+        wanted = f"{number} from {option.low:g} to {option.high:g}"
+    raise InputError(f"The setting {name} is {value!r}, but it must be {wanted}.")
+
+
+def _paper(phases: int, sigma: float, cleanup: int, eps: float, h: float, s: float) -> Settings:
+    return Settings(
+        phases=phases, sigma=sigma, cleanup=cleanup, eps=eps, h=h, stabilizer=s, scheme="etdrk2",
+        start="seeds", features="raw", inner_steps=100, coarse_levels=0,
+    )  # fmt: skip
+
+
+PRESETS = {
+    "paper-synthetic": _paper(4, 0.05, 5, 6, 0.3, 120),
+    "paper-flowers": _paper(4, 0.05, 10, 6, 0.3, 120),
+    "paper-white-cells": _paper(4, 0.01, 1, 8, 0.3, 70),
+    "paper-six-phases": _paper(6, 0.05, 1, 8, 0.5, 80),
+    "paper-noisy-blocks": _paper(4, 0.02, 1, 60, 1, 80),
+}

@@ -1,0 +1,1 @@
+"""Blood knowledge: stains, nuclei, cytoplasm, red cells and their measurements."""
