@@ -1,0 +1,162 @@
+"""What all readers and writers share: size limits, atomic writes and one-sentence errors."""
+
+from __future__ import annotations
+
+import codecs
+import logging
+import math
+import os
+import secrets
+import shutil
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+from napari_accv.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 2**31
+MAX_TEXT_BYTES = 2**28
+MAX_MEMBERS = 1_000_000
+
+_is_reading = ContextVar("is_reading", default=False)
+# These log what they find wrong with a file, which would bury the one sentence users get.
+for _library in ("tifffile", "roifile", "imagecodecs"):
+    logging.getLogger(_library).addFilter(lambda _: not _is_reading.get())
+
+
+def check_size(path: PathLike, shape: Sequence[int], itemsize: int, limit: int = MAX_BYTES) -> None:
+    """Refuse an array from its header, before memory is taken."""
+    size = math.prod(shape) * itemsize
+    if size > limit:
+        raise InputError(
+            f"{Path(path).name} claims {' × '.join(map(str, shape))} values "
+            f"({size / 2**30:,.1f} GiB), past the limit of {limit / 2**30:,g} GiB; "
+            "crop it, or read it in pieces from a tiled TIFF or OME-Zarr."
+        )
+
+
+def check_version(path: PathLike, found: int, supported: int) -> None:
+    """Refuse a file whose format is newer than this code."""
+    if found > supported:
+        raise InputError(
+            f"{Path(path).name} was saved by a newer napari-accv (format {found}, but this one "
+            f"reads up to {supported}); update the plugin to open it."
+        )
+
+
+@contextmanager
+def reading(path: PathLike, kind: str) -> Iterator[Path]:
+    """Turn whatever goes wrong in reading `path`, meant to be `kind`, into one sentence."""
+    path = Path(path)
+    token = _is_reading.set(True)
+    try:
+        if not path.exists():
+            raise InputError(f"{path} does not exist; check the name and the folder.")
+        if path.is_file() and path.stat().st_size == 0:
+            raise InputError(f"{path.name} is empty (0 bytes); copy or save it again.")
+        yield path
+    except InputError:
+        raise
+    except IsADirectoryError as error:
+        raise InputError(f"{path.name} is a folder, not {kind}; choose a file.") from error
+    except PermissionError as error:
+        raise InputError(f"{path.name} may not be read; check its permissions.") from error
+    except MemoryError as error:
+        raise InputError(f"{path.name} does not fit in the free memory; crop it.") from error
+    except Exception as error:  # decoders raise nearly every type on damaged input
+        raise InputError(
+            f"{path.name} is truncated, damaged or not {kind}; copy or save it again."
+        ) from error
+    finally:
+        _is_reading.reset(token)
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in any encoding that a Windows editor saves."""
+    check_size(path, [path.stat().st_size], 1, MAX_TEXT_BYTES)
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"Line {line} of {path.name} is not UTF-8 text; if this is the right file, "
+            "save it as UTF-8."
+        ) from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def open_archive(path: Path, limit: int) -> zipfile.ZipFile:
+    """A ZIP file that unpacks to at most `limit` bytes; zipfile holds members to their claims."""
+    archive = zipfile.ZipFile(path)
+    members = archive.infolist()
+    if len(members) > MAX_MEMBERS or sum(member.file_size for member in members) > limit:
+        archive.close()
+        raise InputError(
+            f"{path.name} unpacks to more than the limit of {limit / 2**30:g} GiB or "
+            f"{MAX_MEMBERS:,} entries; save it in smaller parts."
+        )
+    return archive
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[Path]:
+    """Yield a hidden path beside `path`; the file or folder made there then takes its place.
+
+    A full disk, an error or a kill leaves what was at `path` whole.
+    """
+    target = Path(os.path.realpath(path))  # write through a link instead of replacing it
+    temporary = target.with_name(f".accv-{secrets.token_hex(6)}.part")
+    try:
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{target.name} is read-only; save under another name.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        if temporary.is_dir():
+            _replace_folder(temporary, target)
+        else:
+            _replace_file(temporary, target)
+    except OSError as error:
+        cause = (error.strerror or str(error)).rstrip(".").lower()
+        raise InputError(
+            f"{path} could not be saved ({cause}); free some space, close programs that have it "
+            "open, or save elsewhere."
+        ) from error
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _replace_file(new: Path, target: Path) -> None:
+    with new.open("rb+") as file:
+        os.fsync(file.fileno())
+    with suppress(OSError):  # there may be no old file, or no modes on this drive
+        shutil.copymode(target, new)
+    new.replace(target)
+
+
+def _replace_folder(new: Path, target: Path) -> None:
+    # No portable call swaps two folders, so the old one steps aside first.
+    old = new.with_suffix(".old")
+    if target.is_dir():
+        target.rename(old)
+    try:
+        new.rename(target)
+    except BaseException:
+        if old.exists():
+            old.rename(target)
+        raise
+    shutil.rmtree(old, ignore_errors=True)

@@ -1,0 +1,85 @@
+"""Regions as the GeoJSON that QuPath imports and exports."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from napari_accv.io.files import atomic_write, read_text
+from napari_accv.io.record import colour_bytes
+from napari_accv.io.regions import Polygon, Region, from_corners, to_corners
+
+
+def write_geojson(path: Path, regions: Iterable[Region]) -> None:
+    """Save regions as QuPath annotations."""
+    features = ",\n".join(json.dumps(_to_feature(r), separators=(",", ":")) for r in regions)
+    with atomic_write(path) as temporary:
+        text = f'{{"type":"FeatureCollection","features":[\n{features}\n]}}\n'
+        temporary.write_text(text, encoding="ascii")
+
+
+def _to_feature(region: Region) -> dict[str, Any]:
+    # Swapping the axes mirrors a ring; reversing it keeps the winding that GeoJSON asks for.
+    parts = [[to_corners(ring)[::-1].tolist() for ring in rings] for rings in region.polygons]
+    geometry: dict[str, Any] = {"type": "MultiPolygon", "coordinates": parts}
+    if len(parts) == 1:
+        geometry = {"type": "Polygon", "coordinates": parts[0]}
+    if region.z is not None or region.t is not None:
+        geometry["plane"] = {"c": -1, "z": region.z or 0, "t": region.t or 0}
+    properties: dict[str, Any] = {"objectType": "annotation", "name": region.name}
+    colour = {"color": list(colour_bytes(region.colour))} if region.colour else {}
+    if region.class_name:
+        properties["classification"] = {"name": region.class_name} | colour
+    else:
+        properties |= colour
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def read_geojson(path: Path) -> list[Region]:
+    """The regions of a collection, a list of features, a feature or a bare geometry."""
+    return list(_regions(json.loads(read_text(path))))
+
+
+def _regions(item: Any) -> Iterator[Region]:
+    if isinstance(item, list) or item["type"] == "FeatureCollection":
+        for feature in item if isinstance(item, list) else item["features"]:
+            yield from _regions(feature)
+    elif geometry := item["geometry"] if item["type"] == "Feature" else item:
+        properties = item.get("properties") or {}
+        kind = properties.get("classification") or {}
+        if isinstance(kind, str):
+            kind = {"name": kind}
+        class_name = kind.get("name") or ": ".join(kind.get("names", []))
+        plane = geometry.get("plane", {})
+        yield Region(
+            _polygons(geometry),
+            name=str(properties.get("name") or class_name),
+            class_name=str(class_name) or None,
+            colour=_colour(properties) or _colour(kind),
+            z=plane.get("z"),
+            t=plane.get("t"),
+        )
+
+
+def _polygons(geometry: dict[str, Any]) -> list[Polygon]:
+    match geometry["type"]:
+        case "Polygon":
+            return from_corners(geometry["coordinates"])
+        case "MultiPolygon":
+            return [part for rings in geometry["coordinates"] for part in from_corners(rings)]
+        case "GeometryCollection":
+            return [part for member in geometry["geometries"] for part in _polygons(member)]
+        case "Point" | "MultiPoint" | "LineString" | "MultiLineString":
+            return []
+    raise ValueError("not a geometry")
+
+
+def _colour(owner: dict[str, Any]) -> str | None:
+    match owner.get("color", owner.get("colorRGB")):
+        case [int(red), int(green), int(blue), *_]:
+            return f"#{red & 255:02x}{green & 255:02x}{blue & 255:02x}"
+        case int(packed):  # before QuPath 0.4
+            return f"#{packed & 0xFFFFFF:06x}"
+    return None

@@ -1,0 +1,152 @@
+"""Regions as polygons with holes: traced from labels, filled again, and drawn in napari."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_accv.errors import InputError
+from napari_accv.io.record import LabelImage
+
+#: Closed (vertices, 2) rings of (row, column), pixel centres on whole numbers: outer, then holes.
+Polygon = list[NDArray[np.float64]]
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """One ImageJ ROI or QuPath object."""
+
+    polygons: list[Polygon]
+    name: str = ""
+    class_name: str | None = None
+    colour: str | None = None
+    #: The plane of a stack, counted from 0.
+    z: int | None = None
+    t: int | None = None
+
+
+def trace_regions(labels: LabelImage, *, split: bool = False) -> list[Region]:
+    """One region for each id in each plane, along the pixels' edges, so that it is exact.
+
+    With `split`, each connected piece of an id is a region of its own.
+    """
+    if not set(labels.axes) <= set("TZYX"):
+        raise InputError(f"Outlines have no place for the axes {labels.axes}; save one plane.")
+    uses = Counter(labels.names.values())
+    regions = []
+    for index in np.ndindex(labels.data.shape[:-2]):
+        plane = dict(zip(labels.axes, index, strict=False))
+        for label, polygons in sorted(_trace(np.asarray(labels.data[index])).items()):
+            kind = labels.names.get(label)
+            name = kind if kind and uses[kind] == 1 else f"{kind or 'label'} {label}"
+            pieces = {name: polygons}
+            if split and len(polygons) > 1:
+                pieces = {f"{name}-{n}": [polygon] for n, polygon in enumerate(polygons, 1)}
+            regions += [
+                Region(
+                    piece, title, kind, labels.colours.get(label), plane.get("Z"), plane.get("T")
+                )
+                for title, piece in pieces.items()
+            ]
+    return regions
+
+
+def _trace(ids: NDArray[Any]) -> dict[int, list[Polygon]]:
+    import shapely
+
+    padded = np.pad(ids, 1)
+    edges = np.concatenate([_borders(padded), _borders(padded.T)[..., ::-1]]) - 0.5
+    faces = shapely.get_parts(shapely.polygonize(shapely.linestrings(edges)))
+    # A face's least corner is the top left of one of its own pixels.
+    polygons = defaultdict(list)
+    for rings in rings_of(shapely.orient_polygons(faces)):
+        top = rings[0][:, 0].min()
+        left = rings[0][rings[0][:, 0] == top, 1].min()
+        if label := int(ids[round(top + 0.5), round(left + 0.5)]):
+            polygons[label].append(rings)
+    return polygons
+
+
+def _borders(padded: NDArray[Any]) -> NDArray[Any]:
+    """The horizontal stretches between one pair of ids, as (n, 2, 2) pixel corners."""
+    above, below = padded[:-1], padded[1:]
+    is_border = above != below
+    changes = (above[:, 1:] != above[:, :-1]) | (below[:, 1:] != below[:, :-1])
+    starts, ends = changes & is_border[:, 1:], changes & is_border[:, :-1]
+    return np.stack([np.argwhere(starts), np.argwhere(ends)], axis=1)
+
+
+def rings_of(shapes: Any) -> list[Polygon]:
+    """The rings of each of an array of shapely polygons."""
+    import shapely
+
+    rings, owners = shapely.get_rings(shapes, return_index=True)
+    ends = np.cumsum(shapely.get_num_coordinates(rings))
+    polygons: list[Polygon] = [[] for _ in shapes]
+    for owner, ring in zip(owners, np.split(shapely.get_coordinates(rings), ends), strict=False):
+        polygons[owner].append(ring)
+    return polygons
+
+
+def to_corners(ring: NDArray[Any]) -> NDArray[Any]:
+    """As ImageJ and QuPath count: (x, y) from the top left corner of the first pixel."""
+    return ring[:, ::-1] + 0.5
+
+
+def from_corners(rings: Iterable[Any]) -> list[Polygon]:
+    """Valid polygons covering what lies inside an odd number of (x, y) rings."""
+    import shapely
+
+    arrays = [np.asarray(ring, float)[:, 1::-1] - 0.5 for ring in rings if len(ring) > 2]
+    if not all(np.isfinite(ring).all() for ring in arrays):
+        raise ValueError("coordinates are not finite")
+    if not arrays:
+        return []
+    area = shapely.Polygon(arrays[0], arrays[1:])
+    if not area.is_valid:
+        # Each ring as a polygon of its own: make_valid then applies the even-odd rule.
+        area = shapely.make_valid(shapely.MultiPolygon([shapely.Polygon(ring) for ring in arrays]))
+    parts = shapely.get_parts(shapely.get_parts(area))
+    return rings_of(shapely.orient_polygons(parts[shapely.area(parts) > 0]))
+
+
+def fill_regions(regions: Iterable[Region], shape: tuple[int, int]) -> NDArray[np.bool_]:
+    """A mask of the pixels whose centres lie in any of the regions, whatever their planes."""
+    mask = np.zeros(shape, bool)
+    for polygon in (polygon for region in regions for polygon in region.polygons):
+        edges = np.concatenate([np.stack([ring, np.roll(ring, -1, 0)], 1) for ring in polygon])
+        # The first pixel past each vertex; a centre on an edge goes to the side ImageJ gives it.
+        rows, columns = np.moveaxis(np.clip(np.floor(edges) + 1, 0, shape).astype(int), -1, 0)
+        top, bottom, left, right = rows.min(), rows.max(), columns.min(), columns.max()
+        counts = np.ptp(rows, axis=1)
+        row = np.arange(counts.sum()) + np.repeat(rows.min(1) - counts.cumsum() + counts, counts)
+        (y0, x0), (y1, x1) = np.repeat(edges, counts, axis=0).transpose(1, 2, 0)
+        column = np.clip(np.floor(x0 + (row - y0) * (x1 - x0) / (y1 - y0)) + 1, left, right)
+        crossings = np.zeros((bottom - top, right - left + 1), bool)
+        np.logical_xor.at(crossings, (row - top, column.astype(int) - left), True)
+        mask[top:bottom, left:right] |= np.logical_xor.accumulate(crossings, axis=1)[:, :-1]
+    return mask
+
+
+def shape_vertices(polygon: Polygon) -> NDArray[np.float64]:
+    """The polygon as one ring for a napari Shapes layer, holes included.
+
+    Each hole is reached along a cut that is walked both ways, which napari does not draw. Cuts
+    run straight left from the hole, so that they stay inside and leave the mask as it is.
+    """
+    outline, *holes = polygon
+    for hole in sorted(holes, key=lambda ring: ring[:, 1].min()):
+        hole = np.roll(hole[:-1], -hole[:-1, 1].argmin(), axis=0)
+        row, column = hole[0]
+        (y0, x0), (y1, x1) = outline[:-1].T, outline[1:].T
+        met = np.flatnonzero((np.minimum(y0, y1) <= row) & (row <= np.maximum(y0, y1)) & (y0 != y1))
+        at = x0[met] + (row - y0[met]) * (x1[met] - x0[met]) / (y1[met] - y0[met])
+        nearest = np.where(at <= column, at, -np.inf).argmax()
+        foot, after = [[row, at[nearest]]], met[nearest] + 1
+        outline = np.concatenate([outline[:after], foot, hole, hole[:1], foot, outline[after:]])
+    return outline[np.diff(outline, axis=0, append=outline[:1]).any(axis=1)]

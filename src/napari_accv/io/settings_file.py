@@ -1,0 +1,49 @@
+"""Settings as a small TOML file that people edit."""
+
+from __future__ import annotations
+
+import json
+import tomllib
+
+from napari_accv.errors import InputError
+from napari_accv.io.files import PathLike, atomic_write, read_text, reading
+from napari_accv.io.record import MODES
+from napari_accv.settings import OPTIONS, Settings
+
+_AUTO = "auto"
+
+
+def write_settings(path: PathLike, settings: Settings, mode: str | None = None) -> None:
+    """Save every setting, and the mode ("phases" or "smear") if there is one."""
+    lines = [f'# napari-accv settings. "{_AUTO}" means chosen from the image.']
+    if mode:
+        lines += ["", f"mode = {json.dumps(mode)}"]
+    for name, value in settings.to_dict().items():
+        # In ASCII, so that no editor's code page can spoil it.
+        hint = OPTIONS[name].help.replace("–", "-").encode("ascii", "ignore").decode()
+        lines += ["", f"# {hint}", f"{name} = {json.dumps(_AUTO if value is None else value)}"]
+    with atomic_write(path) as temporary:
+        temporary.write_text("\n".join(lines) + "\n", encoding="ascii")
+
+
+def read_settings(path: PathLike) -> tuple[Settings, str | None]:
+    """The settings, with defaults for those left out, and the mode if the file names one."""
+    with reading(path, "a settings file") as path:
+        text = read_text(path)
+        try:
+            values = tomllib.loads(text)
+            mode = values.pop("mode", None)
+            if mode is not None and mode not in MODES:
+                raise InputError(f"The mode is {mode!r}, but it must be 'phases' or 'smear'.")
+            automatic = {name for name, value in Settings().to_dict().items() if value is None}
+            for name in automatic & values.keys():
+                if str(values[name]).strip().lower() == _AUTO:
+                    values[name] = None
+            return Settings.from_dict(values), mode
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"{path.name} cannot be read as settings: {error}; write each setting once, "
+                'on a line such as smoothness = 1.5 or mode = "smear".'
+            ) from error
+        except InputError as error:
+            raise InputError(f"{path.name}: {error}") from error

@@ -1,0 +1,232 @@
+"""TIFF files and their dialects: ImageJ, OME-TIFF and slide scanners' pyramids."""
+
+from __future__ import annotations
+
+import math
+import re
+import struct
+import threading
+import weakref
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+from tifffile import COMPRESSION, PHOTOMETRIC
+
+from napari_accv.errors import InputError
+from napari_accv.io.calibration import calibrated, from_resolution, micrometres
+from napari_accv.io.files import check_size, reading
+from napari_accv.io.picture import AXIS_ORDER, UNNAMED, Source, whole_chunks
+from napari_accv.io.tiff_colour import conversion
+
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
+
+
+def open_tiff(path: Path) -> Any:
+    """The open file, once it is known to be whole."""
+    try:
+        tiff = tifffile.TiffFile(path)
+    except (IndexError, KeyError, TypeError):  # editors leave stale Zeiss tags behind
+        tiff = tifffile.TiffFile(path, is_lsm=False)
+    try:
+        _check_whole(tiff)
+    except BaseException:
+        tiff.close()
+        raise
+    return tiff
+
+
+def _check_whole(tiff: Any) -> None:
+    """tifffile quietly drops the planes that a truncated file lacks, or fills them with zeros."""
+    file, series = tiff.filehandle, tiff.series[0]
+    file.seek(tiff.pages.next_page_offset)
+    (next_page,) = struct.unpack(tiff.tiff.offsetformat, file.read(tiff.tiff.offsetsize))
+    planes = math.prod(series.shape) // series.keyframe.size
+    if next_page or planes < (tiff.imagej_metadata or {}).get("images", 1):
+        raise EOFError("pages are missing")
+    for level in tiff.series[0].levels:
+        for page in [level.keyframe] if level.dataoffset else level.pages:
+            if page is None:
+                raise InputError(
+                    f"{tiff.filename} lacks some of its planes; keep all the files of a "
+                    "multi-file image in one folder, under their first names."
+                )
+            ends = np.add(page.dataoffsets, page.databytecounts)
+            if ends.max() > page.parent.filehandle.size:
+                raise EOFError("pixels are missing")
+
+
+def stored_axes(series: Any) -> str:
+    """The axes in this package's letters; samples are channels."""
+    axes = series.axes.replace("S", "C")
+    return "".join(axis if axis in AXIS_ORDER else UNNAMED for axis in axes)
+
+
+def tiff_spacing(tiff: Any) -> dict[str, float]:
+    """Micrometres by axis, from the most specific metadata that the file has."""
+    page = tiff.series[0].keyframe
+    x, y = page.resolution if "XResolution" in page.tags else (0, 0)
+    if tiff.is_ome:
+        pixels = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
+        values = {} if pixels is None else pixels.attrib
+        sizes = {
+            a: micrometres(values.get(f"PhysicalSize{a}"), values.get(f"PhysicalSize{a}Unit", "um"))
+            for a in "ZYX"
+        }
+        if sizes["X"]:
+            return calibrated(sizes)
+    if unit := (imagej := tiff.imagej_metadata or {}).get("unit"):
+        sizes = from_resolution(x, y, unit)
+        sizes["Y"] = from_resolution(x, y, imagej.get("yunit", unit))["Y"]
+        # ImageJ leaves out a z step of 1.
+        sizes["Z"] = micrometres(abs(imagej.get("spacing", 1)), imagej.get("zunit", unit))
+        return calibrated(sizes, bare=unit in ("inch", "cm"))
+    if found := re.search(r"\|\s*MPP\s*=\s*([\d.]+)", page.description):
+        return calibrated({"X": micrometres(found[1], "um")})
+    unit = {2: "inch", 3: "cm", 4: "mm", 5: "um"}.get(page.resolutionunit)
+    return calibrated(from_resolution(x, y, unit), bare=True)
+
+
+def tiff_source(path: Path) -> Source:
+    """The header of the first image in the file."""
+    with open_tiff(path) as tiff:
+        series = tiff.series[0]
+        page = series.keyframe
+        levels = [_Level(path, index, level) for index, level in enumerate(series.levels)]
+        is_colour = page.photometric not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+        return Source(
+            shape=levels[0].shape,
+            axes=levels[0].axes,
+            dtype=levels[0].dtype,
+            rgb=is_colour and "C" not in series.axes,
+            spacing=tiff_spacing(tiff),
+            orientation=int(page.tags.valueof("Orientation", 1)),
+            read=levels[0].read,
+            levels=None if _needs_libtiff(page) else partial(_as_dask, levels),
+        )
+
+
+def _needs_libtiff(page: Any) -> bool:
+    """tifffile converts these colour spaces only inside JPEG data."""
+    slide_codecs = (COMPRESSION.APERIO_JP2000_YCBC, COMPRESSION.APERIO_JP2000_RGB)
+    is_special = page.photometric in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB)
+    return is_special and page.compression not in _JPEG + slide_codecs
+
+
+def _read_with_libtiff(path: Path, series: Any) -> NDArray[Any]:
+    import imagecodecs
+
+    raw = path.read_bytes()
+    pages = [imagecodecs.tiff_decode(raw, index=page.index, asrgb=True) for page in series.pages]
+    # libtiff mirrors for the orientation but never turns, so its half of the job is undone.
+    orientation = (series.keyframe.tags.valueof("Orientation", 1) - 1) % 4
+    data = np.flip(np.stack(pages)[..., :3], [(), (2,), (1, 2), (1,)][orientation])
+    planes = [n for n, axis in zip(series.shape, series.axes, strict=True) if axis != "S"]
+    return np.moveaxis(data.reshape(*planes, 3), -1, series.axes.index("S"))
+
+
+class _Level:
+    """One resolution as an array that reads what is sliced from it. It can be pickled."""
+
+    def __init__(self, path: Path, index: int, series: Any) -> None:
+        page = series.keyframe
+        self._path, self._index, self._stored_axes = path.absolute(), index, series.axes
+        self._convert = conversion(page, has_channels="C" in series.axes)
+        sizes = dict(zip(series.axes, series.shape, strict=True))
+        self._stored_shape = series.shape
+        pixel = self._convert(np.zeros((1, sizes.get("S", 1)), series.dtype))
+        samples = pixel.shape[-1]
+        self.dtype = np.dtype(np.uint8) if _needs_libtiff(page) else pixel.dtype
+
+        # Samples keep their place, come last where a palette makes them, and go if one is left.
+        dimensions = list(zip(series.axes, stored_axes(series), series.shape, strict=True))
+        self._sample_axis = series.axes.find("S") if "S" in series.axes else len(dimensions)
+        dimensions[self._sample_axis : self._sample_axis + 1] = [("S", "C", samples)] * (
+            samples > 1
+        )
+        self._has_samples = samples > 1
+        self.axes = "".join(axis for _, axis, _ in dimensions)
+        self.shape = tuple(size for *_, size in dimensions)
+        self.ndim = len(self.shape)
+
+        is_raw = series.dataoffset is not None and not series.is_multifile
+        self._raw = (
+            (series.dataoffset, page.parent.byteorder + series.dtype.char) if is_raw else None
+        )
+        piece = {"Y": page.tilelength or page.rowsperstrip, "X": page.tilewidth or page.imagewidth}
+        self.stored_chunks = [1 if is_raw else piece.get(axis, 1) for axis in self.axes]
+        check_size(path, [1] if is_raw else page.chunks, series.dtype.itemsize)
+        self._open_array: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_open_array": None}
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        status = self._path.stat()
+        return str(self._path), self._index, status.st_mtime_ns, status.st_size
+
+    def read(self) -> NDArray[Any]:
+        """The whole level."""
+        with open_tiff(self._path) as tiff:
+            series = tiff.series[0].levels[self._index]
+            if _needs_libtiff(series.keyframe):
+                return _read_with_libtiff(self._path, series)
+            return self._converted(series.asarray())
+
+    def __getitem__(self, key: tuple[slice, ...]) -> NDArray[Any]:
+        """A block, by one slice an axis."""
+        at, wanted = self._sample_axis, [slice(None)] * self.ndim
+        stored = list(key)
+        if self._has_samples:
+            wanted[at] = stored.pop(at)
+        if "S" in self._stored_axes:
+            stored.insert(at, slice(None))
+        with reading(self._path, "an image"):
+            return self._converted(np.array(self._stored()[tuple(stored)]))[tuple(wanted)]
+
+    def _stored(self) -> Any:
+        if self._raw:  # mapped afresh, so that what was read does not stay in memory
+            offset, dtype = self._raw
+            return np.memmap(self._path, dtype, "r", offset, self._stored_shape)
+        with _opening:
+            if self._open_array is None:
+                import zarr
+
+                tiff = open_tiff(self._path)
+                weakref.finalize(self, tiff.close)
+                self._open_array = zarr.open(tiff.series[0].aszarr(level=self._index), mode="r")
+        return self._open_array
+
+    def _converted(self, data: NDArray[Any]) -> NDArray[Any]:
+        at = self._sample_axis
+        data = data.astype(data.dtype.newbyteorder("="), copy=False)
+        data = np.moveaxis(data, at, -1) if "S" in self._stored_axes else data[..., None]
+        data = self._convert(data)
+        return np.moveaxis(data, -1, at) if self._has_samples else data[..., 0]
+
+
+_opening = threading.Lock()
+
+
+def _as_dask(levels: list[_Level]) -> list[Any]:
+    import dask.array as da
+
+    return [
+        da.from_array(
+            level,
+            chunks=whole_chunks(level.stored_chunks, level.axes),
+            getitem=_block,
+            meta=np.empty((0,) * level.ndim, level.dtype),
+        )
+        for level in levels
+    ]
+
+
+def _block(level: _Level, key: tuple[slice, ...]) -> NDArray[Any]:
+    """Unlike dask's own getter, this is never handed the fused indices of later steps."""
+    return level[key]
