@@ -1,0 +1,119 @@
+"""The public functions: they check arguments and hand over to the model."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_accv.errors import InputError
+from napari_accv.model.image import check_image
+from napari_accv.model.result import Result, Seeds
+from napari_accv.model.segmentation import evolve_phases, initialize_phases
+from napari_accv.settings import MAX_PHASES, Settings
+
+
+def initialize(
+    image: ArrayLike,
+    phases: int | None = None,
+    *,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    settings: Settings | None = None,
+) -> Seeds:
+    """Find Multi-IGLIM's seeds: `.labels` is 1 to m on each phase's edges, and 0 elsewhere.
+
+    The arguments are those of `segment`, which also takes the seeds, edited or not.
+    """
+    checked = check_image(image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing)
+    return initialize_phases(checked, _with_phases(settings, phases, None))
+
+
+def segment(
+    image: ArrayLike,
+    phases: int | None = None,
+    *,
+    seeds: Seeds | ArrayLike | None = None,
+    corrections: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    settings: Settings | None = None,
+) -> Result:
+    """Divide an image into regions of similar colour with smooth outlines.
+
+    Parameters
+    ----------
+    image
+        (Y, X), or (Y, X, 3 or 4) for colour, whose alpha is ignored. Any other layout needs
+        `channel_axis` or `axes`.
+    phases
+        How many kinds of region there are, background included, from 2 to 16. By default as
+        in `settings`, or else one for each label of `seeds`, or else 4.
+    seeds
+        Examples of each phase, 0 elsewhere. By default those of `initialize`.
+    corrections
+        Strokes in the labels of the uncorrected result, 0 elsewhere. They are kept, and nearby
+        pixels of their colour follow them.
+    mask
+        Only pixels where it is not zero are segmented.
+    channel_axis
+        The axis of a 2-D image that holds its channels, of any number.
+    axes
+        A letter for each axis, such as "CYX", or "ZYX" for a volume.
+    spacing
+        The distance between pixels along each spatial axis, in any one unit.
+    settings
+        Smoothness and the paper's parameters.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. The message says what to change.
+    """
+    states = iterate(
+        image, phases, seeds=seeds, corrections=corrections, mask=mask,
+        channel_axis=channel_axis, axes=axes, spacing=spacing, settings=settings,
+    )  # fmt: skip
+    return deque(states, maxlen=1)[0]
+
+
+def iterate(
+    image: ArrayLike,
+    phases: int | None = None,
+    *,
+    seeds: Seeds | ArrayLike | None = None,
+    corrections: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    settings: Settings | None = None,
+) -> Iterator[Result]:
+    """Yield a snapshot after each full-resolution iteration; the last is `segment`'s result."""
+    checked = check_image(image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing)
+    labels = seeds.labels if isinstance(seeds, Seeds) else seeds
+    settings = _with_phases(settings, phases, labels)
+    states = evolve_phases(checked, settings, seeds=labels, corrections=corrections)
+    return (state for state in states if state.energy.size)
+
+
+def _with_phases(
+    settings: Settings | None, phases: int | None, seeds: ArrayLike | None
+) -> Settings:
+    seeded = 0 if seeds is None else int(np.count_nonzero(np.unique(np.asarray(seeds))))
+    if phases is None:
+        if settings is None and 2 <= seeded <= MAX_PHASES:
+            return Settings(phases=seeded)
+        return settings or Settings()
+    settings = (settings or Settings()).replace(phases=phases)
+    if seeded > phases:
+        raise InputError(
+            f"The seeds use {seeded} labels, but phases is {phases}; raise phases or erase a label."
+        )
+    return settings

@@ -1,0 +1,107 @@
+"""Which pattern of bits, one a field, stands for which phase."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_accv.arrays import Array, Floats
+from napari_accv.model.clusters import squared_distances
+
+# Fields start this far inside [0, 1], where round-off cannot carry them out.
+_MARGIN = 1e-3
+
+
+@dataclass(frozen=True)
+class Codes:
+    """Each phase has a code. Spare codes repeat a phase, so no surplus phase can appear."""
+
+    of_phase: Array
+    phase_of: Array
+
+    @property
+    def field_count(self) -> int:
+        return len(self.phase_of).bit_length() - 1
+
+    def encode(self, phases: Array) -> Floats:
+        """Fields that put each pixel in the given phase (counted from 0)."""
+        bits = (self.of_phase >> np.arange(self.field_count)[:, None]) & 1
+        levels = np.where(bits, 1 - _MARGIN, _MARGIN).astype(np.float32)
+        fields = np.empty((len(levels), *phases.shape), np.float32)
+        for field, level in zip(fields, levels, strict=True):
+            field[...] = level[phases]
+        return fields
+
+    def decode(self, fields: Floats) -> Array:
+        """Each pixel's phase, counted from 0."""
+        code = np.zeros(fields.shape[1:], np.uint8)
+        for bit, field in enumerate(fields):
+            code += (field > 0.5).view(np.uint8) * np.uint8(1 << bit)
+        return np.asarray(self.phase_of.astype(np.uint8)[code])
+
+
+TWO_PHASES = Codes(np.arange(2), np.arange(2))
+
+
+def choose_codes(phases: Array, means: Array) -> Codes:
+    """Codes in which phases that share a long border differ in one bit.
+
+    Where two fields must flip at once, a thin false phase can grow between them.
+    """
+    count = len(means)
+    contact = _shared_borders(phases, count)
+    # Phases of similar colour come to touch as the outlines move.
+    likeness = 1 / (squared_distances(means, means) + 1e-6)
+    np.fill_diagonal(likeness, 0)
+    contact = contact + 0.1 * (contact.sum() + 1) * likeness / (likeness.sum() or 1)
+    codes = np.arange(_code_count(count))
+    flips = np.bitwise_count(codes[:, None] ^ codes).astype(float)
+    order = codes ^ (codes >> 1)
+
+    def burden(order: Array) -> float:
+        return float((contact * flips[np.ix_(order[:count], order[:count])]).sum())
+
+    least, improved = burden(order), True
+    while improved:
+        improved = False
+        for a, b in itertools.combinations(codes, 2):
+            swapped = order.copy()
+            swapped[[a, b]] = order[[b, a]]
+            if (cost := burden(swapped)) < least * (1 - 1e-9):
+                order, least, improved = swapped, cost, True
+    return _with_spares(order[:count], contact)
+
+
+def perimeter_codes(seeds: Array, count: int) -> Codes:
+    """The paper's codes: by rising number of seed pixels, 00, 11, 01, 10, then the rest."""
+    rank = np.bincount(seeds.ravel(), minlength=count + 1)[1:].argsort(kind="stable").argsort()
+    order = np.array([0, 3, 1, 2, *range(4, count)] if count > 2 else [0, 1])
+    return _with_spares(order[rank], np.zeros((count, count)))
+
+
+def _code_count(phases: int) -> int:
+    return 1 << max(1, (phases - 1).bit_length())
+
+
+def _with_spares(of_phase: Array, contact: Array) -> Codes:
+    """Give each spare code to the neighbouring phase whose borders it shortens most."""
+    phase_of = np.zeros(_code_count(len(of_phase)), np.intp)
+    apart = np.bitwise_count(of_phase[:, None] ^ of_phase) > 1
+    for code in range(len(phase_of)):
+        flips = np.bitwise_count(of_phase ^ code)
+        bridged = (contact * apart * (flips == 1)).sum(axis=1)
+        phase_of[code] = np.lexsort((-bridged, flips))[0]
+    return Codes(of_phase, phase_of)
+
+
+def _shared_borders(phases: Array, count: int) -> Array:
+    pairs = np.zeros(count * count)
+    for axis in range(phases.ndim):
+        along = np.moveaxis(phases, axis, 0)
+        differ = along[1:] != along[:-1]
+        pair = along[1:][differ].astype(np.intp) * count + along[:-1][differ]
+        pairs += np.bincount(pair, minlength=count * count)
+    table = pairs.reshape(count, count)
+    return table + table.T

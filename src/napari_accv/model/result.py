@@ -1,0 +1,140 @@
+"""What `initialize`, `iterate` and `segment` hand back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from napari_accv.arrays import Array, Floats
+from napari_accv.model.calibration import Calibration
+from napari_accv.model.image import Image
+from napari_accv.model.pyramid import enlarge
+from napari_accv.model.solver import State
+
+_BLOCK_PIXELS = 1 << 18
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """Where the solver starts."""
+
+    #: 0 where there is no seed.
+    labels: Array
+    #: The starting phase fields, of shape (fields, *space).
+    fields: Floats
+
+
+@dataclass(frozen=True)
+class Run:
+    """What all the snapshots of one run share."""
+
+    image: Image
+    calibration: Calibration
+    #: Each pixel's starting phase, counted from 0.
+    start: Array
+    corrections: Array | None
+    #: The phases' order is given, and a phase may be absent.
+    calibrated: bool
+
+
+class Result:
+    """A segmentation, finished or under way. Later iterations do not change it.
+
+    Attributes
+    ----------
+    energy
+        After each full-resolution iteration so far. It never rises.
+    converged
+        False while under way, and if the iteration limit came first.
+    """
+
+    def __init__(
+        self, run: Run, state: State, energy: list[float], halvings: tuple[int, ...] = ()
+    ) -> None:
+        self._run, self._state, self._halvings = run, state, halvings
+        self.energy = np.array(energy)
+        self.converged = state.converged and bool(energy)
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(shape={self._run.image.shape}, phases={len(self._state.term.means)}, "
+            f"iterations={len(self.energy)}, converged={self.converged})"
+        )
+
+    @cached_property
+    def fields(self) -> Floats:
+        """The phase fields, of shape (fields, *space), within [0, 1]."""
+        if any(self._halvings):
+            return enlarge(self._state.fields, self._halvings, self._run.image.shape)
+        # The solver still reads them.
+        fields = self._state.fields.view()
+        fields.flags.writeable = False
+        return fields
+
+    @property
+    def labels(self) -> Array:
+        """1 to m from dark to bright; 0 outside the mask and at non-finite pixels."""
+        return self._readout[0]
+
+    @property
+    def means(self) -> Array:
+        """One row a phase and one column a channel, in the image's own units."""
+        return self._readout[1]
+
+    @property
+    def _calibration(self) -> Calibration:
+        """The fitted model, to segment further tiles or planes with the same labels."""
+        order, calibration = self._readout[2], self._run.calibration
+        codes = calibration.codes
+        codes = replace(
+            codes, of_phase=codes.of_phase[order], phase_of=order.argsort()[codes.phase_of]
+        )
+        return replace(calibration, means=self._state.term.means[order], codes=codes)
+
+    @cached_property
+    def _readout(self) -> tuple[Array, Array, Array]:
+        run = self._run
+        count = len(run.calibration.means)
+        labels = run.calibration.codes.decode(self.fields) + np.uint8(1)
+        if run.image.valid is not None:
+            labels *= run.image.valid
+        if run.corrections is not None:
+            labels = np.where(run.corrections > 0, run.corrections, labels)
+        if not run.calibrated:
+            _restore_lost_phases(labels, run.start, count)
+        means = mean_colours(run.image, labels, count)
+        if run.calibrated:
+            return labels, means, np.arange(count)
+        order = means.mean(axis=1).argsort(kind="stable")
+        if (np.diff(order) < 0).any():
+            labels = np.append(0, order.argsort() + 1).astype(np.uint8)[labels]
+        return labels, means[order], order
+
+
+def mean_colours(image: Image, labels: Array, count: int) -> Array:
+    """The mean pixel of labels 1 to `count`, exactly and in little memory; NaN if absent."""
+    channels = image.pixels.shape[-1]
+    sums = np.zeros((count + 1, channels + 1))
+    rows = max(1, _BLOCK_PIXELS * len(labels) // labels.size)
+    for top in range(0, len(labels), rows):
+        own = labels[top : top + rows].ravel().astype(np.intp)
+        for channel in range(channels):
+            values = image.pixels[top : top + rows, ..., channel].astype(float).ravel()
+            sums[:, channel] += np.bincount(own, values, count + 1)
+        sums[:, -1] += np.bincount(own, minlength=count + 1)
+    return np.asarray(sums[1:, :-1] / np.where(sums[1:, -1:] > 0, sums[1:, -1:], np.nan))
+
+
+def _restore_lost_phases(labels: Array, start: Array, count: int) -> None:
+    """A phase that smoothing wiped out keeps its largest starting patch."""
+    for _ in range(count):
+        lost = [phase for phase in range(count) if not (labels == phase + 1).any()]
+        if not lost:
+            return
+        for phase in lost:
+            patches, found = ndimage.label((start == phase) & (labels > 0))
+            if found:
+                labels[patches == np.bincount(patches.ravel())[1:].argmax() + 1] = phase + 1

@@ -1,0 +1,163 @@
+"""Segmenting into phases, from seeds to result."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from napari_accv.arrays import Array, Floats
+from napari_accv.errors import InputError
+from napari_accv.model.calibration import Calibration, choose_smoothing, closest_gap
+from napari_accv.model.clusters import complete, group_means, nearest, nearest_with_distance, relax
+from napari_accv.model.codes import choose_codes, perimeter_codes
+from napari_accv.model.data_term import DataTerm
+from napari_accv.model.features import blur_for, choose_features, denoise
+from napari_accv.model.iglim import find_seeds
+from napari_accv.model.image import Image, check_painting
+from napari_accv.model.pyramid import enlarge, solve_coarse
+from napari_accv.model.result import Result, Run, Seeds, mean_colours
+from napari_accv.model.solver import Problem, solve
+from napari_accv.model.strokes import overrule, stroke_influence
+from napari_accv.settings import MAX_PHASES, Settings
+
+_SAMPLES = 4000
+_STROKE_REACH = 24.0
+
+
+def initialize_phases(image: Image, settings: Settings) -> Seeds:
+    """Multi-IGLIM's seeds, numbered from dark to bright, and the fields that they start."""
+    calibration, _, smooth, seeds = _calibrate(image, settings, None)
+    return Seeds(seeds, calibration.codes.encode(_start(smooth, calibration, seeds, settings)))
+
+
+def evolve_phases(
+    image: Image,
+    settings: Settings,
+    *,
+    seeds: ArrayLike | None = None,
+    corrections: ArrayLike | None = None,
+    calibration: Calibration | None = None,
+) -> Iterator[Result]:
+    """Yield a snapshot after every iteration. Those of coarse grids have no energy yet.
+
+    With `seeds` there are `settings.phases` phases, or one for each label if there are more.
+    With a `calibration` the phases are those of the image that it came from.
+    """
+    if seeds is not None:
+        seeds = check_painting(seeds, image, "seeds", MAX_PHASES)
+    if corrections is not None and np.any(corrections):
+        if calibration is None:
+            # Strokes name the labels of the uncorrected result, so find out what those are.
+            for result in evolve_phases(image, settings, seeds=seeds):
+                yield Result(result._run, result._state, [], result._halvings)
+            calibration = result._calibration
+        corrections = check_painting(corrections, image, "corrections", len(calibration.means))
+    else:
+        corrections = None
+
+    calibrated = calibration is not None
+    if calibration is None:
+        calibration, features, smooth, seeds = _calibrate(image, settings, seeds)
+    else:
+        features = calibration.feature_map(image.pixels)
+        smooth, seeds = denoise(features, calibration.blur, image.spacing), None
+    start = _start(smooth, calibration, seeds, settings)
+    counts = None if image.valid is None else image.valid.astype(np.float32)
+    term = DataTerm(features, calibration.means, features[:0], counts, fixed_means=calibrated)
+    if corrections is not None:
+        term = _follow_corrections(term, smooth, corrections, start)
+    rates = tuple(calibration.rate / step**2 for step in image.spacing)
+    problem = Problem(calibration.codes, rates, settings)
+    run = Run(image, calibration, start, corrections, calibrated)
+
+    fields = calibration.codes.encode(start)
+    state = None
+    for state, halvings in solve_coarse(fields, term, problem, calibration.coarse_levels):
+        yield Result(run, state, [], halvings)
+    if state is not None:
+        fields = enlarge(state.fields, halvings, image.shape)
+        term = replace(term, means=state.term.means)
+        _restore_detail(fields, smooth, term.means, problem, run)
+    states = solve(fields, term, problem)
+    del fields, smooth
+    energy: list[float] = []
+    for state in states:
+        energy.append(state.energy)
+        yield Result(run, state, energy)
+
+
+def calibrate_phases(image: Image, settings: Settings) -> Calibration:
+    """Segment a sample, and keep what is needed to label other tiles or planes the same way."""
+    return deque(evolve_phases(image, settings), maxlen=1)[0]._calibration
+
+
+def _calibrate(
+    image: Image, settings: Settings, seeds: Array | None
+) -> tuple[Calibration, Floats, Floats, Array]:
+    feature_map = choose_features(image, settings.features)
+    features = feature_map(image.pixels)
+    blur = blur_for(feature_map, settings.phases) if settings.start == "nearest" else 0.0
+    smooth = denoise(features, blur, image.spacing)
+    if seeds is None:
+        seeds = find_seeds(smooth, image, settings, blur)
+    colours = mean_colours(image, seeds, int(seeds.max())).mean(axis=1)
+    used = colours.argsort(kind="stable")[: np.isfinite(colours).sum()] + 1
+    if used.size == 0:
+        raise InputError("The seeds are empty; paint some of each phase, or initialize again.")
+    renumber = np.zeros(MAX_PHASES + 1, np.uint8)
+    renumber[used] = np.arange(1, used.size + 1)
+    seeds = renumber[seeds]
+
+    means = group_means(smooth, seeds, np.zeros((used.size + 1, len(smooth))))[1:]
+    means = complete(means, smooth, settings.phases)
+    relaxed, texture = relax(smooth.reshape(len(smooth), -1)[:, image.sample(_SAMPLES)].T, means)
+    if settings.start == "seeds":
+        codes = perimeter_codes(seeds, len(means))
+    else:
+        means = relaxed
+        codes = choose_codes(nearest(smooth, means), means)
+    rate, levels = choose_smoothing(means, feature_map.noise, texture, settings)
+    return Calibration(feature_map, blur, means, codes, rate, levels), features, smooth, seeds
+
+
+def _start(smooth: Floats, model: Calibration, seeds: Array | None, settings: Settings) -> Array:
+    """Each pixel's first phase. Regions only grow from their borders, so this decides much."""
+    if seeds is None:
+        return nearest(smooth, model.means)
+    if settings.start == "seeds":
+        elsewhere = np.uint8(model.codes.phase_of[0])
+        return np.where(seeds > 0, seeds - np.uint8(1), elsewhere)
+    return np.where(seeds > 0, seeds - np.uint8(1), nearest(smooth, model.means))
+
+
+def _restore_detail(
+    fields: Floats, smooth: Floats, means: Array, problem: Problem, run: Run
+) -> None:
+    """Put back what was too thin for the coarse grid but is worth its outline on the fine one."""
+    start, current = run.start.ravel(), problem.codes.decode(fields).ravel()
+    where = np.flatnonzero(start != current)
+    values = smooth.reshape(len(smooth), -1)[:, where].T
+    gain = ((values - means[current[where]]) ** 2 - (values - means[start[where]]) ** 2).sum(axis=1)
+    where = where[problem.settings.lam * gain > 2 * max(problem.rates)]
+    fields.reshape(len(fields), -1)[:, where] = problem.codes.encode(start[where])
+
+
+def _follow_corrections(
+    term: DataTerm, smooth: Floats, corrections: Array, start: Array
+) -> DataTerm:
+    """Favour each stroke's phase around it, in the costs and (in place) in the start."""
+    gap = closest_gap(term.means)
+    costs = np.zeros((len(term.means), *start.shape), np.float32)
+    least = nearest_with_distance(smooth, term.means)[1]
+    strongest = np.full(start.shape, 0.5, np.float32)
+    for label in np.unique(corrections[corrections > 0]):
+        influence = stroke_influence(corrections == label, smooth, _STROKE_REACH, np.sqrt(gap) / 2)
+        shortfall = nearest_with_distance(smooth, term.means[label - 1 : label])[1] - least
+        overrule(costs, label - 1, influence, 2 * shortfall + gap)
+        start[influence > strongest] = label - 1
+        np.maximum(strongest, influence, out=strongest)
+    return replace(term, costs=costs)
