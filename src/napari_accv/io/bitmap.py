@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,18 @@ DECODERS: dict[bytes, type[ImageFile.ImageFile]] = {
     b"BM": BmpImagePlugin.BmpImageFile,
 }
 _ORIENTATION_TAG = 274
-_PNG_DEPTH_OFFSET = 24
+_BMP_BIT_FIELDS = 3
 
 
 def bitmap_source(path: Path, signature: bytes) -> Source:
     """The header of a file that starts with `signature`."""
     with path.open("rb") as file:
-        depth, kind = file.read(_PNG_DEPTH_OFFSET + 2)[_PNG_DEPTH_OFFSET:]
+        header = file.read(34)
+    if signature == b"BM":
+        width, height, bits, compression = struct.unpack_from("<18xii2xHI", header)
+        if bits in (16, 32) and compression == _BMP_BIT_FIELDS:
+            return _bit_field_source(path, (abs(height), width, 3))
+    depth, kind = struct.unpack_from("24xBB", header)
     is_deep = signature == PNG_SIGNATURE and depth == 16
     with DECODERS[signature](path) as image:
         mode = {2: "RGB", 6: "RGBA"}.get(kind, "L") if is_deep else _plain_mode(image)
@@ -43,6 +49,19 @@ def bitmap_source(path: Path, signature: bytes) -> Source:
         spacing=calibrated(from_resolution(float(x), float(y), "inch"), bare=True),
         orientation=orientation,
         read=partial(_read_deep, path, mode) if is_deep else partial(_read, path, signature, mode),
+    )
+
+
+def _bit_field_source(path: Path, shape: tuple[int, int, int]) -> Source:
+    """Pillow knows only the commonest ways to pack colours into a BMP's pixel."""
+    import imagecodecs
+
+    return Source(
+        shape=shape,
+        axes="YXC",
+        dtype=np.dtype(np.uint8),
+        rgb=True,
+        read=lambda: imagecodecs.bmp_decode(path.read_bytes())[..., :3],
     )
 
 

@@ -43,7 +43,7 @@ def _to_roi(region: Region) -> ImagejRoi:
     points = np.concatenate(rings)
     low, high = np.floor(points.min(0)).astype(int), np.ceil(points.max(0)).astype(int)
     roi = ImagejRoi(name=_narrow(region.name))
-    roi.left, roi.top, roi.right, roi.bottom = *low.tolist(), *high.tolist()
+    (roi.left, roi.top), (roi.right, roi.bottom) = low.tolist(), high.tolist()
     fits_shorts = low.min() >= 0 and max(high.max(), len(points)) < 2**15
     if len(rings) == 1 and fits_shorts and (points % 1 == 0).all():
         is_stepped = (np.diff(points, axis=0, append=points[:1]) == 0).any(axis=1).all()

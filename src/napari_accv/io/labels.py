@@ -83,9 +83,7 @@ def _write_tiff(path: Path, labels: LabelImage) -> None:
         # Described by hand, as tifffile's ImageJ mode refuses the 32-bit ids that ImageJ reads.
         tifffile.imwrite(
             temporary,
-            ids.reshape(-1, *ids.shape[-2:])
-            if ids.shape[-1] > 1
-            else ids.reshape(-1, ids.shape[-2], 1, 1),
+            ids.reshape(-1, *ids.shape[-2:]),
             photometric="minisblack",
             compression="zlib",
             description=tifffile.imagej_description(ids.shape, axes, rgb=False, **imagej),
@@ -111,9 +109,7 @@ def _read_tiff(path: Path) -> LabelImage:
         if saved.startswith('{"format"'):
             return with_metadata(path, paintable(data), json.loads(saved))
         axes = series.axes if series.axes in ("TYX", "CYX", "ZCYX", "TCYX") else ""
-        spacing = tiff.tiff_spacing(file)
-        if data.ndim == 2:
-            spacing.pop("Z", None)
+        spacing = {a: step for a, step in tiff.tiff_spacing(file).items() if a in series.axes}
         return LabelImage(paintable(data), axes=axes, spacing=spacing)
 
 

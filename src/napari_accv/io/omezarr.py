@@ -20,6 +20,7 @@ from napari_accv.io.record import LabelImage, colour_bytes, metadata_of, to_json
 
 MAX_LAZY_BYTES = 2**40
 _KEY = "napari-accv"
+_BLOSC: Any = {"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1}
 _AXIS_TYPES = {"T": "time", "C": "channel"}
 _RED_GREEN_BLUE = ["FF0000", "00FF00", "0000FF"]
 
@@ -67,6 +68,7 @@ def zarr_source(path: Path) -> Source:
     kept = [i for i, n in enumerate(arrays[0].shape) if n > 1 or axes[i] in "YX"]
     shape = tuple(arrays[0].shape[i] for i in kept)
     dtype = arrays[0].dtype.newbyteorder("=")
+    channels = dict(zip(axes, arrays[0].shape, strict=True)).get("C")
     colours = [
         str(channel.get("color")).lstrip("#").upper()
         for channel in attributes.get("omero", {}).get("channels", [])
@@ -75,8 +77,7 @@ def zarr_source(path: Path) -> Source:
         shape=shape,
         axes="".join(axes[i] for i in kept),
         dtype=dtype,
-        rgb=colours == _RED_GREEN_BLUE
-        or (not colours and dtype == np.uint8 and _has_three(axes, arrays[0])),
+        rgb=colours == _RED_GREEN_BLUE if colours else dtype == np.uint8 and channels == 3,
         spacing=calibrated(sizes),
         read=lambda: arrays[0][...].reshape(shape).astype(dtype, copy=False),
         levels=lambda: [
@@ -84,10 +85,6 @@ def zarr_source(path: Path) -> Source:
             for array in arrays
         ],
     )
-
-
-def _has_three(axes: str, array: Any) -> bool:
-    return "C" in axes and array.shape[axes.index("C")] == 3
 
 
 def _letter(axis: dict[str, str]) -> str:
@@ -102,7 +99,7 @@ def _as_dask(path: Path, array: Any, axes: str) -> Any:
     dtype = array.dtype.newbyteorder("=")
     return da.from_array(
         array,
-        chunks=whole_chunks(array.chunks, axes if {*"YX"} <= {*axes} else axes[:-2] + "YX"),
+        chunks=whole_chunks(array.chunks, axes),
         name=False,  # a name made from the path would outlive the contents
         getitem=partial(_block, path.absolute(), dtype),
         meta=np.empty((0,) * array.ndim, dtype),
@@ -118,8 +115,8 @@ def read_zarr_labels(path: Path) -> LabelImage:
     """Lazy labels, with the lower resolutions in `coarser`."""
     source = zarr_source(path)
     group, attributes = _open(path)
-    axes = "".join(_letter(axis) for axis in attributes["multiscales"][0]["axes"])
-    if _KEY in group.attrs:
+    if _KEY in group.attrs:  # keeps the axes of length 1
+        axes = group.attrs[_KEY]["axes"]
         datasets = attributes["multiscales"][0]["datasets"]
         full, *coarser = (_as_dask(path, group[dataset["path"]], axes) for dataset in datasets)
         labels = with_metadata(path, full, group.attrs[_KEY])
@@ -157,7 +154,7 @@ def write_zarr_labels(path: Path, labels: LabelImage) -> None:
                 chunks=level.chunksize,
                 dtype=level.dtype,
                 fill_value=0,
-                compressors={"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1},
+                compressors=_BLOSC,
                 chunk_key_encoding={"name": "v2", "separator": "/"},
             )
             da.store(level, array, lock=False)

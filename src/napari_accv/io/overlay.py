@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -41,8 +42,10 @@ def write_overlay(
     border = (ids != 0) & np.any([ids != other for other in neighbours], axis=0)
     present, index = np.unique(ids[border], return_inverse=True)
     picture[border] = colour_table(present, colours or {})[index]
+    encoded = BytesIO()  # writing a JPEG itself, Pillow overlooks a full disk
+    Image.fromarray(picture).save(encoded, kind, quality=90, subsampling=0, compress_level=3)
     with atomic_write(path) as temporary:
-        Image.fromarray(picture).save(temporary, kind, quality=90, subsampling=0, compress_level=3)
+        temporary.write_bytes(encoded.getbuffer())
 
 
 def _displayed(image: NDArray[Any]) -> NDArray[np.uint8]:

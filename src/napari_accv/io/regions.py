@@ -139,7 +139,13 @@ def shape_vertices(polygon: Polygon) -> NDArray[np.float64]:
     Each hole is reached along a cut that is walked both ways, which napari does not draw. Cuts
     run straight left from the hole, so that they stay inside and leave the mask as it is.
     """
+    import shapely
+
     outline, *holes = polygon
+    if holes and not shapely.multilinestrings(list(map(shapely.LineString, polygon))).is_simple:
+        # napari misdraws rings that touch, so they are moved a hair apart.
+        grown = shapely.Polygon(outline, holes).buffer(1 / 64, join_style="mitre")
+        ((outline, *holes),) = rings_of([shapely.orient_polygons(grown)])
     for hole in sorted(holes, key=lambda ring: ring[:, 1].min()):
         hole = np.roll(hole[:-1], -hole[:-1, 1].argmin(), axis=0)
         row, column = hole[0]
@@ -149,4 +155,4 @@ def shape_vertices(polygon: Polygon) -> NDArray[np.float64]:
         nearest = np.where(at <= column, at, -np.inf).argmax()
         foot, after = [[row, at[nearest]]], met[nearest] + 1
         outline = np.concatenate([outline[:after], foot, hole, hole[:1], foot, outline[after:]])
-    return outline[np.diff(outline, axis=0, append=outline[:1]).any(axis=1)]
+    return outline.compress(np.diff(outline, axis=0, append=outline[:1]).any(axis=1), axis=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import json
 import tomllib
 
@@ -35,6 +36,9 @@ def read_settings(path: PathLike) -> tuple[Settings, str | None]:
             mode = values.pop("mode", None)
             if mode is not None and mode not in MODES:
                 raise InputError(f"The mode is {mode!r}, but it must be 'phases' or 'smear'.")
+            for name in values.keys() - OPTIONS.keys():
+                if difflib.get_close_matches(name.lower(), [*OPTIONS, "mode"], n=1) == ["mode"]:
+                    raise InputError(f"There is no setting {name!r}; did you mean 'mode'?")
             automatic = {name for name, value in Settings().to_dict().items() if value is None}
             for name in automatic & values.keys():
                 if str(values[name]).strip().lower() == _AUTO:

@@ -24,6 +24,7 @@ from napari_accv.io.picture import AXIS_ORDER, UNNAMED, Source, whole_chunks
 from napari_accv.io.tiff_colour import conversion
 
 SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_DESCRIPTION_TAG = 270
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
 
 
@@ -34,6 +35,12 @@ def open_tiff(path: Path) -> Any:
     except (IndexError, KeyError, TypeError):  # editors leave stale Zeiss tags behind
         tiff = tifffile.TiffFile(path, is_lsm=False)
     try:
+        # Planes that a script appended one at a time are a stack, not a series each.
+        kinds = {(series.shape, series.dtype, len(series.pages)) for series in tiff.series}
+        first = tiff.series[0]
+        if tiff.is_shaped and len(tiff.series) > 1 and kinds == {(first.shape, first.dtype, 1)}:
+            tiff.close()
+            tiff = tifffile.TiffFile(path, is_shaped=False)
         _check_whole(tiff)
     except BaseException:
         tiff.close()
@@ -49,7 +56,19 @@ def _check_whole(tiff: Any) -> None:
     planes = math.prod(series.shape) // series.keyframe.size
     if next_page or planes < (tiff.imagej_metadata or {}).get("images", 1):
         raise EOFError("pages are missing")
-    for level in tiff.series[0].levels:
+    # OME metadata comes last in the file; tifffile drops a tag whose value is cut off.
+    file.seek(tiff.pages.first.offset)
+    (count,) = struct.unpack(tiff.tiff.tagnoformat, file.read(tiff.tiff.tagnosize))
+    entry = f"{tiff.byteorder}H{tiff.tiff.tagsize - 2}x"
+    codes = struct.iter_unpack(entry, file.read(count * tiff.tiff.tagsize))
+    if (_DESCRIPTION_TAG,) in codes and _DESCRIPTION_TAG not in tiff.pages.first.tags:
+        raise EOFError("the description is missing")
+    for level in series.levels:
+        if (
+            level.dataoffset
+            and level.dataoffset + level.nbytes > level.keyframe.parent.filehandle.size
+        ):
+            raise EOFError("planes are missing")
         for page in [level.keyframe] if level.dataoffset else level.pages:
             if page is None:
                 raise InputError(
@@ -57,7 +76,8 @@ def _check_whole(tiff: Any) -> None:
                     "multi-file image in one folder, under their first names."
                 )
             ends = np.add(page.dataoffsets, page.databytecounts)
-            if ends.max() > page.parent.filehandle.size:
+            has_all = page.is_contiguous or ends.size >= math.prod(level.keyframe.chunked)
+            if not has_all or ends.max() > page.parent.filehandle.size:
                 raise EOFError("pixels are missing")
 
 
