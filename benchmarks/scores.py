@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from PIL import Image
 from scipy import ndimage
 from scipy.optimize import linear_sum_assignment
@@ -49,3 +50,30 @@ def without_unmarked_border_cells(classes: Array, true: Array) -> Array:
     rim = np.concatenate([white[0], white[-1], white[:, 0], white[:, -1]])
     unmarked = np.setdiff1d(rim[rim > 0], white[true >= 2])
     return np.where(np.isin(white, unmarked), 0, classes)
+
+
+def smear_scores(classes: Array, true: Array) -> dict[str, float]:
+    """Dice for the nucleus, the white cell and any cell."""
+    marked = without_unmarked_border_cells(classes, true)
+    return {
+        "nucleus": dice(marked == 3, true == 3),
+        "white cell": dice(marked >= 2, true >= 2),
+        "any cell": dice(classes >= 1, true >= 1),
+    }
+
+
+def load_boxes(stem: str, kind: str, folder: Path = DATA) -> Array:
+    """The boxes of one kind (WBC or RBC) in a `bccd` image, as top, left, bottom, right."""
+    table = pd.read_csv(folder / "bccd" / f"{stem}.boxes.csv")
+    return np.asarray(table[table["class"] == kind][["ymin", "xmin", "ymax", "xmax"]], float)
+
+
+def boxes_found(cells: Array, boxes: Array) -> int:
+    """How many boxes overlap the bounds of a cell of their own with an IoU of 0.5 or more."""
+    bounds = [(y.start, x.start, y.stop, x.stop) for y, x in filter(None, ndimage.find_objects(cells))]
+    found, true = np.reshape(bounds, (-1, 1, 4)), boxes[None]
+    sides = np.minimum(found[..., 2:], true[..., 2:]) - np.maximum(found[..., :2], true[..., :2])
+    shared = sides.clip(0).prod(axis=-1)
+    areas = sum((box[..., 2:] - box[..., :2]).prod(axis=-1) for box in (found, true))
+    matches = shared / (areas - shared) >= 0.5
+    return int(matches[linear_sum_assignment(matches, maximize=True)].sum())

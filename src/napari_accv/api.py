@@ -13,6 +13,8 @@ from napari_accv.model.image import check_image
 from napari_accv.model.result import Result, Seeds
 from napari_accv.model.segmentation import evolve_phases, initialize_phases
 from napari_accv.settings import MAX_PHASES, Settings
+from napari_accv.smear.pipeline import evolve_smear
+from napari_accv.smear.result import Smear
 
 
 def initialize(
@@ -101,6 +103,38 @@ def iterate(
     settings = _with_phases(settings, phases, labels)
     states = evolve_phases(checked, settings, seeds=labels, corrections=corrections)
     return (state for state in states if state.energy.size)
+
+
+def segment_smear(
+    image: ArrayLike,
+    *,
+    pixel_size: float | None = None,
+    seeds: Seeds | ArrayLike | None = None,
+    corrections: ArrayLike | None = None,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    settings: Settings | None = None,
+) -> Smear:
+    """Find, outline and measure the red and white cells in an RGB picture of a stained smear.
+
+    Parameters
+    ----------
+    pixel_size
+        In micrometres. It sets the units of the table, and does not change the outlines.
+    seeds, corrections
+        Painted with 1 for red cell, 2 cytoplasm, 3 nucleus and 4 background; 0 elsewhere.
+        Both steer nearby pixels of their colour, and corrections are also kept exactly.
+    mask, channel_axis, settings
+        As for `segment`. `Settings(cell_diameter=...)` overrides the scale.
+    """
+    states = evolve_smear(
+        check_image(image, mask=mask, channel_axis=channel_axis),
+        settings or Settings(),
+        seeds=seeds.labels if isinstance(seeds, Seeds) else seeds,
+        corrections=corrections,
+        pixel_size=pixel_size,
+    )
+    return deque(states, maxlen=1)[0]
 
 
 def _with_phases(

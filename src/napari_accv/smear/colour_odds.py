@@ -1,0 +1,43 @@
+"""How much likelier a colour is in one sample of pixels than in another."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from napari_accv.arrays import Array, Floats
+
+_BINS = 28
+P = dict(bw=1.0, reg=0.01, cap=3.0, floor=0.02)
+
+
+class ColourOdds:
+    """Smoothed colour histograms, on axes fitted to the pixels that are `usual` nearby.
+
+    Red cells and glass lie along one line in density, so the axes across it are stretched until
+    a faint tint counts as much as a large change in darkness.
+    """
+
+    def __init__(self, density: Floats, usual: Array) -> None:
+        colours = density.reshape(len(density), -1)
+        sample = colours[:, usual.ravel()][:, ::3].astype(float)
+        variance, axes = np.linalg.eigh(sample @ sample.T / max(sample.shape[1], 1))
+        scaled = (axes / np.sqrt(variance.clip(0) + P["reg"] ** 2)).T.astype(np.float32)
+        scaled[-1] *= P.get("main", 3)
+        places = np.arcsinh(np.einsum("ac,cp->ap", scaled, colours) / 2)
+        low, high = np.quantile(places[:, ::7], [0.002, 0.998], axis=1)[..., None]
+        width = np.maximum((high - low) / (_BINS - 1), 0.12)
+        bins = ((places - low) / width + 0.5).clip(0, _BINS - 1).astype(np.intp)
+        self._bin = np.ravel_multi_index(tuple(bins), (_BINS,) * 3).reshape(density.shape[1:])
+        self._blur = P["bw"] * 0.15 / width.ravel()
+
+    def log_odds(self, inside: Array, outside: Array, novelty: float = 0) -> Floats:
+        """Positive where a colour is commoner `inside`; `novelty` for one found in neither."""
+        floor = P["floor"] / _BINS**2
+        ratio = (self._share(inside) + floor * np.exp(novelty)) / (self._share(outside) + floor)
+        return np.asarray(np.log(ratio).clip(-P["cap"], P["cap"]), np.float32).ravel()[self._bin]
+
+    def _share(self, pixels: Array) -> Array:
+        counts = np.bincount(self._bin[pixels], minlength=_BINS**3).astype(np.float32)
+        counts /= max(counts.sum(), 1)
+        return np.asarray(ndimage.gaussian_filter(counts.reshape((_BINS,) * 3), self._blur, truncate=3))

@@ -1,0 +1,72 @@
+"""Resampled windows on an image, so that every stage sees cells of one size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image as Bitmap
+
+from napari_accv.arrays import Array, Floats
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The part `box` of the image, seen as an array of `shape`."""
+
+    box: tuple[slice, slice]
+    shape: tuple[int, int]
+
+    @classmethod
+    def over(cls, box: tuple[slice, slice], step: float) -> Grid:
+        """A grid with about one point for every `step` pixels."""
+        rows, columns = (max(1, round((side.stop - side.start) / step)) for side in box)
+        return cls(box, (rows, columns))
+
+    @classmethod
+    def whole(cls, shape: tuple[int, ...], step: float) -> Grid:
+        return cls.over((slice(0, shape[0]), slice(0, shape[1])), step)
+
+    @property
+    def pixel_shape(self) -> tuple[int, int]:
+        rows, columns = (side.stop - side.start for side in self.box)
+        return rows, columns
+
+    @property
+    def step(self) -> float:
+        return max(self.pixel_shape) / max(self.shape)
+
+    def take(self, plane: Array) -> Floats:
+        """This window of a full-size plane."""
+        return resize(plane[self.box], self.shape)
+
+    def take_from(self, plane: Array, whole: Grid) -> Floats:
+        """This window of a plane that lies on a grid over the whole image."""
+        y, x = np.divide(whole.shape, whole.pixel_shape)
+        rows, columns = self.box
+        box = (columns.start * x, rows.start * y, columns.stop * x, rows.stop * y)
+        left, top = (max(int(edge) - 4, 0) for edge in box[:2])
+        part = plane[top : int(box[3]) + 5, left : int(box[2]) + 5]
+        right, bottom = min(box[2] - left, part.shape[1]), min(box[3] - top, part.shape[0])
+        return resize(part, self.shape, (box[0] - left, box[1] - top, right, bottom))
+
+    def to_pixels(self, plane: Array) -> Floats:
+        """A plane on this grid, back at the image's resolution."""
+        return resize(plane, self.pixel_shape)
+
+
+def resize(
+    plane: Array, shape: tuple[int, ...], box: tuple[float, float, float, float] | None = None
+) -> Floats:
+    """Linear interpolation, with averaging when it shrinks."""
+    bitmap = Bitmap.fromarray(np.ascontiguousarray(plane, np.float32))
+    return np.array(bitmap.resize(shape[::-1], Bitmap.Resampling.BILINEAR, box))
+
+
+def resize_labels(labels: Array, shape: tuple[int, ...]) -> Array:
+    """Nearest-neighbour resampling."""
+    rows, columns = (
+        ((np.arange(new) + 0.5) * old / new).astype(np.intp)
+        for old, new in zip(labels.shape, shape, strict=True)
+    )
+    return np.asarray(labels[rows][:, columns])
