@@ -1,0 +1,281 @@
+"""The `accv` command. What is slow to import waits until a command runs."""
+
+import dataclasses
+import enum
+import inspect
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from napari_accv.errors import InputError
+from napari_accv.settings import OPTIONS, PRESETS, Settings
+from napari_accv.version import __version__
+
+_SAMPLE_FOLDER = Path("accv-sample")
+_COMMANDS = {"phases": "segment", "smear": "smear"}
+_INTERRUPTED = 130
+_IMAGES, _SETTINGS, _SYMBOLS, _RUNNING = "Images", "Settings", "The paper's symbols", "Running"
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+Extra = enum.StrEnum("Extra", "png accv rois geojson")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        status = app(list(arguments) or ["--help"], prog_name="accv", standalone_mode=False)
+    except InputError as error:
+        _complain(str(error))
+        return 1
+    except typer.TyperException as error:
+        _complain(error.format_message())
+        return 2
+    return int(status or 0)
+
+
+def _complain(sentence: str) -> None:
+    print(_printable(sentence), file=sys.stderr)
+
+
+def _printable(text: str) -> str:
+    """A file's name may hold line breaks, terminal codes or bytes of another encoding."""
+    text = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"napari-accv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _accv(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Segment and measure blood cells with the Allen-Cahn Chan-Vese model."""
+
+
+@app.command()
+def gui(
+    image: Annotated[
+        Path | None, Argument(metavar="IMAGE", help="By default a synthetic smear.")
+    ] = None,
+) -> int:
+    """Open napari with the widget ready. With no display, segment to files instead."""
+    has_display = sys.platform in ("win32", "darwin") or any(
+        os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY")
+    )
+    if not has_display:
+        return _segment_without_display(image)
+    try:
+        import qtpy  # noqa: F401
+    except ImportError as error:
+        raise InputError(
+            "The viewer needs a Qt binding (the extra 'all'); run: pip install \"napari[pyqt6]\""
+        ) from error
+    from napari_accv.plugin.launch import open_viewer
+
+    open_viewer(image)
+    return 0
+
+
+def _segment_without_display(image: Path | None) -> int:
+    from napari_accv import io
+
+    what = "a synthetic smear" if image is None else _printable(str(image))
+    print(f"There is no display to open napari on, so {what} is segmented to files instead.")
+    if image is None:
+        image = _SAMPLE_FOLDER / "synthetic-smear.png"
+        if not image.exists():
+            from PIL import Image
+
+            from napari_accv.synthetic_smear import smear
+
+            with io.atomic_write(image) as temporary:
+                Image.fromarray(smear()[0]).save(temporary, "PNG")
+    mode = "smear" if io.open_image(image).rgb else "phases"
+    return _run([image], _SAMPLE_FOLDER, mode, Settings())
+
+
+def _batch(
+    mode: str,
+    inputs: Annotated[
+        list[Path], Argument(metavar="INPUT", help='Files, folders or patterns such as "*.tif".')
+    ],
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT", help="Folder for results.")],
+    also: Annotated[
+        list[Extra] | None,
+        Option(metavar="FORMAT", help="Also save png, accv, rois (Fiji) or geojson (QuPath)."),
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Segment again, and replace any file in the way.")
+    ] = False,
+    axes: Annotated[
+        str | None,
+        Option(metavar="TZCYX", help="The file's axes, in its order.", rich_help_panel=_IMAGES),
+    ] = None,
+    pixel_size: Annotated[
+        float | None,
+        Option(metavar="UM", help="Micrometres; replaces the file's.", rich_help_panel=_IMAGES),
+    ] = None,
+    mask: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", rich_help_panel=_IMAGES,
+            help="Segment only inside this label image, ROI zip or GeoJSON.",
+        ),
+    ] = None,
+    volume: Annotated[
+        bool,
+        Option(
+            "--volume", rich_help_panel=_IMAGES,
+            help="Solve a z-stack in 3-D rather than plane by plane.",
+        ),
+    ] = False,
+    settings: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", rich_help_panel=_SETTINGS,
+            help="Settings saved by the widget; other flags go on top.",
+        ),
+    ] = None,
+    preset: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", rich_help_panel=_SYMBOLS,
+            help=f"A row of the paper's table: {', '.join(PRESETS)}.",
+        ),
+    ] = None,
+    cores: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Use only so many cores.", rich_help_panel=_RUNNING),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Run on a dask cluster.", rich_help_panel=_RUNNING),
+    ] = None,
+    **flags: str | None,
+) -> int:  # fmt: skip
+    changes = {name: _value(name, text) for name, text in flags.items() if text is not None}
+    return _run(
+        inputs, output, mode, _base_settings(mode, settings, preset).replace(**changes),
+        axes=axes, pixel_size=pixel_size, mask=mask, volume=volume, overwrite=overwrite,
+        extras=map(str, also or ()), cores=cores, scheduler=scheduler,
+    )  # fmt: skip
+
+
+def _batch_command(mode: str, *left_out: str) -> Callable[..., int]:
+    """`_batch` for one mode, with a flag for each setting that the mode reads."""
+
+    def command(**arguments: Any) -> int:
+        return _batch(mode, **arguments)
+
+    parameters = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for name, parameter in inspect.signature(_batch).parameters.items()
+        if name not in ("mode", "flags", *left_out)
+    ]
+    for name, default in dataclasses.asdict(Settings()).items():
+        option = OPTIONS[name]
+        if option.mode in (None, mode):
+            flag = Option(
+                f"--{name.replace('_', '-')}",
+                metavar="|".join(option.choices) or "N",
+                help=option.help.replace("–", "-"),
+                show_default="auto" if default is None else str(default),
+                rich_help_panel=_SYMBOLS if option.advanced else _SETTINGS,
+            )
+            kind, annotation = inspect.Parameter.KEYWORD_ONLY, Annotated[str | None, flag]
+            parameters.append(inspect.Parameter(name, kind, default=None, annotation=annotation))
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+app.command("segment", help="Divide images into phases of similar colour.")(
+    _batch_command("phases")
+)
+app.command("smear", help="Find and measure the red and white cells of blood smears.")(
+    _batch_command("smear", "volume", "preset")
+)
+
+
+def _value(name: str, text: str) -> Any:
+    """A flag's text as a setting. What is no number is left for `Settings` to explain."""
+    if text == "auto" and getattr(Settings(), name) is None:
+        return None
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _base_settings(mode: str, file: Path | None, preset: str | None) -> Settings:
+    if file is None:
+        return Settings() if preset is None else Settings.preset(preset)
+    if preset is not None:
+        raise InputError("--settings and --preset each give every setting; use only one of them.")
+    from napari_accv.io import read_settings
+
+    settings, saved_mode = read_settings(file)
+    if saved_mode not in (None, mode):
+        raise InputError(
+            f"{file.name} was saved in {saved_mode} mode; use it with "
+            f"accv {_COMMANDS[saved_mode]}, or remove its mode line."
+        )
+    return settings
+
+
+def _run(inputs: list[Path], output: Path, mode: str, settings: Settings, **options: Any) -> int:
+    """Drive a folder run, with progress on a terminal and each failure on stderr."""
+    from rich import progress
+    from rich.console import Console
+
+    from napari_accv.large.folder import run_folder
+
+    console = Console(stderr=True)
+    bars = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    files, tiles = bars.add_task("Starting", total=None), bars.add_task("", total=1, visible=False)
+
+    def report(source: Path, share: float) -> None:
+        bars.update(tiles, description=_printable(source.name), completed=share, visible=True)
+
+    counts: Counter[str] = Counter()
+    outcomes = run_folder(inputs, output, mode, settings, report=report, **options)
+    try:
+        with bars, closing(outcomes):
+            for outcome in outcomes:
+                counts[outcome.status] += 1
+                if outcome.message:
+                    _complain(outcome.message)
+                text = f"{outcome.number} of {outcome.total} files"
+                bars.update(files, description=text, completed=outcome.number, total=outcome.total)
+                bars.update(tiles, visible=False)
+    except KeyboardInterrupt:
+        _complain("Stopped; run the same command again to do the rest.")
+        return _INTERRUPTED
+    words = {"done": "segmented", "skipped": "already up to date", "failed": "failed"}
+    summary = ", ".join(f"{counts[status]} {words[status]}" for status in words if counts[status])
+    where = f" The results are in {output.resolve()}" if counts.keys() - {"failed"} else ""
+    print(_printable(f"{summary}.{where}"))
+    return int(counts["failed"] > 0)

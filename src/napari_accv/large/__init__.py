@@ -1,0 +1,1 @@
+"""Beyond one image: tiles, stacks and folders, scheduled by dask."""

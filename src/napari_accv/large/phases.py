@@ -1,0 +1,80 @@
+"""Phases of an image of any size, as lazy arrays."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from napari_accv.arrays import Array
+from napari_accv.large.sample import sample_image
+from napari_accv.large.scene import Scene, Tiling, as_image, shape_of, within
+from napari_accv.model.calibration import Calibration, closest_gap
+from napari_accv.model.result import Result
+from napari_accv.model.segmentation import evolve_phases
+from napari_accv.settings import Settings
+
+_LEAST_MARGIN, _MOST_MARGIN = 16, 256
+_MARGIN_IN_OUTLINE_WIDTHS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class TiledResult:
+    """Like `Result`, with dask arrays that solve a tile when it is asked for.
+
+    `means`, `energy` and `converged` are those of the solve that calibrated the tiles.
+    """
+
+    labels: Any
+    fields: Any
+    means: Array
+    energy: Array
+    converged: bool
+
+
+def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> TiledResult:
+    """Calibrate now, on a sample, and leave the tiles for later."""
+    sample: Result = deque(evolve_phases(sample_image(scene), settings), maxlen=1)[0]
+    calibration = sample._calibration
+    width = math.sqrt(calibration.rate / (settings.lam * closest_gap(calibration.means)))
+    margin = _LEAST_MARGIN + _MARGIN_IN_OUTLINE_WIDTHS * width + 3 * calibration.blur
+    tiling = Tiling.of(scene, min(margin, _MOST_MARGIN), side)
+    count = len(sample.fields)
+    solve = partial(_solve, tiling, scene.spacing, settings, calibration, count)
+    solved = tiling.map(solve, scene.pixels, scene.mask)
+    labels = da.map_blocks(
+        _part, solved, 0, chunks=tiling.chunks, meta=np.empty((0,) * solved.ndim, np.uint8)
+    )
+    fields = da.map_blocks(
+        _part, solved, 1, chunks=((count,), *tiling.chunks), new_axis=0,
+        meta=np.empty((0,) * (solved.ndim + 1), np.float32),
+    )  # fmt: skip
+    return TiledResult(labels, fields, sample.means, sample.energy, sample.converged)
+
+
+def _solve(
+    tiling: Tiling,
+    spacing: tuple[float, ...],
+    settings: Settings,
+    calibration: Calibration,
+    count: int,
+    index: tuple[int, ...],
+    pixels: Array,
+    mask: Array | None,
+) -> tuple[Array, Array]:
+    shape, core = pixels.shape[:-1], within(tiling.core(index), tiling.window(index))
+    image = as_image(pixels, mask, spacing)
+    if image is None:
+        return np.zeros(shape_of(core), np.uint8), np.zeros((count, *shape_of(core)), np.float32)
+    result = deque(evolve_phases(image, settings, calibration=calibration), maxlen=1)[0]
+    fields = result.fields.reshape(count, *shape)
+    return result.labels.reshape(shape)[core].copy(), fields[:, *core].copy()
+
+
+def _part(solved: Array, which: int) -> Array:
+    return np.asarray(solved.item()[which])

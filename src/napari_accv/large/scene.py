@@ -1,0 +1,186 @@
+"""An image of any size, and its division into overlapping tiles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.layers import ArrayBlockIdDep
+
+from napari_accv.arrays import Array
+from napari_accv.errors import InputError
+from napari_accv.model.image import Image, channels_last, check_image
+
+#: So many pixels are solved at once without a second thought about memory.
+MODEST_PIXELS = 2**23
+#: Tiles start on multiples of this, so that the solver's coarse grids agree between them.
+ALIGNMENT = 16
+_TILE_SIDE = {2: 1024, 3: 128}
+
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Lazy pixels of shape (*planes, *space, channels). Each plane is solved by itself."""
+
+    pixels: Any
+    #: Lazy, of shape (*planes, *space).
+    mask: Any | None
+    #: One step for each axis of space.
+    spacing: tuple[float, ...]
+
+    @classmethod
+    def of(cls, pixels: Any, mask: Any = None, spacing: Sequence[float] = (1.0, 1.0)) -> Scene:
+        """From NumPy or dask arrays. The mask of one plane holds for all planes."""
+        shape = pixels.shape[:-1]
+        if any(math.isnan(size) for size in shape):
+            raise InputError("The array's size is unknown; call its compute_chunk_sizes() first.")
+        if mask is not None:
+            mask = _lazy(mask if hasattr(mask, "shape") else np.asarray(mask))
+            if mask.ndim < 2 or mask.shape != shape[-mask.ndim :]:
+                raise InputError(
+                    f"The shape of the mask is {mask.shape}, but the image's is {shape}; "
+                    "make the mask from this image."
+                )
+            mask = da.broadcast_to(mask != 0, shape, (1,) * (len(shape) - mask.ndim) + mask.chunks)
+        return cls(_lazy(pixels), mask, tuple(spacing))
+
+    @classmethod
+    def from_arguments(
+        cls,
+        image: Any,
+        mask: Any,
+        channel_axis: int | None,
+        axes: str | None = None,
+        spacing: Sequence[float] | None = None,
+    ) -> Scene:
+        """From a dask array and the arguments that `check_image` takes."""
+        pixels = channels_last(image, channel_axis, axes)
+        space = pixels.shape[:-1]
+        steps = check_image(np.zeros((1,) * len(space)), axes="ZYX"[-len(space) :], spacing=spacing)
+        return cls.of(pixels, mask, steps.spacing)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.pixels.shape[:-1])
+
+    @property
+    def planes(self) -> tuple[int, ...]:
+        return self.shape[: -len(self.spacing)]
+
+    @property
+    def space(self) -> tuple[int, ...]:
+        return self.shape[-len(self.spacing) :]
+
+
+def _lazy(array: Any) -> Any:
+    if isinstance(array, da.Array):
+        return array
+    # Naming an array in memory by its contents would read all of it.
+    return da.from_array(array, -1 if isinstance(array, np.ndarray) else "auto", name=False)
+
+
+def counted(pixels: Array, mask: Array | None) -> Array:
+    """Which pixels are finite and inside the mask."""
+    valid = np.ones(pixels.shape[:-1], bool) if mask is None else mask
+    return valid & np.isfinite(pixels).all(axis=-1) if pixels.dtype.kind == "f" else valid
+
+
+def as_image(pixels: Array, mask: Array | None, spacing: tuple[float, ...]) -> Image | None:
+    """One plane's block ready for the solver, or None if none of its pixels counts."""
+    valid = counted(pixels, mask)
+    if not valid.any():
+        return None
+    space = valid.shape[-len(spacing) :]
+    axes = "ZYXC"[-len(spacing) - 1 :]
+    return check_image(
+        pixels.reshape(*space, -1), mask=valid.reshape(space), axes=axes, spacing=spacing
+    )
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Cores that cover a shape once, each solved inside a window wider by the margins."""
+
+    shape: tuple[int, ...]
+    sides: tuple[int, ...]
+    margins: tuple[int, ...]
+
+    @classmethod
+    def of(cls, scene: Scene, margin: float, side: int | None = None) -> Tiling:
+        """Tiles that overlap by `margin` steps of the finest axis. Modest planes stay whole."""
+        margins = [_aligned(margin * min(scene.spacing) / step) for step in scene.spacing]
+        sides = [_aligned(side or max(_TILE_SIDE[len(margins)], 4 * m)) for m in margins]
+        if side is None and scene.planes and math.prod(scene.space) <= MODEST_PIXELS:
+            sides = list(scene.space)
+        stacked = len(scene.planes)
+        return cls(scene.shape, (1,) * stacked + tuple(sides), (0,) * stacked + tuple(margins))
+
+    @property
+    def chunks(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(da.core.normalize_chunks(self.sides, self.shape))
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(-(-size // side) for size, side in zip(self.shape, self.sides, strict=True))
+
+    def core(self, index: Sequence[int]) -> Box:
+        return tuple(self._span(axis, at, 0) for axis, at in enumerate(index))
+
+    def window(self, index: Sequence[int]) -> Box:
+        return tuple(self._span(axis, at, self.margins[axis]) for axis, at in enumerate(index))
+
+    def _span(self, axis: int, at: int, margin: int) -> slice:
+        side = self.sides[axis]
+        return slice(max(at * side - margin, 0), min((at + 1) * side + margin, self.shape[axis]))
+
+    def windows(self, array: Any) -> Any:
+        """A dask array with one block a window, whatever the chunks of `array`; None for None."""
+        if array is None:
+            return None
+        for axis, count in enumerate(self.counts):
+            if self.margins[axis] == 0:
+                array = array.rechunk({axis: self.sides[axis]})
+                continue
+            spans = (self._span(axis, at, self.margins[axis]) for at in range(count))
+            strips = [array[(slice(None),) * axis + (span,)].rechunk({axis: -1}) for span in spans]
+            array = da.concatenate(strips, axis)
+        return array.rechunk(dict.fromkeys(range(len(self.shape), array.ndim), -1))
+
+    def map(self, function: Any, *arrays: Any) -> Any:
+        """One lazy object a tile: `function(index, *windows)`, with None for a missing array."""
+        axes = tuple(range(len(self.shape)))
+        arguments: list[Any] = []
+        for array in map(self.windows, arrays):
+            arguments += [array, None if array is None else tuple(range(array.ndim))]
+        return da.blockwise(
+            _call, axes, function, None, ArrayBlockIdDep(self.chunks), axes, *arguments,
+            adjust_chunks=dict.fromkeys(axes, 1), align_arrays=False, concatenate=True,
+            meta=np.empty((0,) * len(axes), object),
+        )  # fmt: skip
+
+
+def _call(function: Any, index: tuple[int, ...], *windows: Array | None) -> Array:
+    boxed = np.empty((1,) * len(index), object)
+    boxed.flat[0] = function(index, *windows)
+    return boxed
+
+
+def within(inner: Box, outer: Box) -> Box:
+    """Where `inner` lies in an array that covers `outer`."""
+    return tuple(
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
+    )
+
+
+def shape_of(box: Box) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in box)
+
+
+def _aligned(length: float) -> int:
+    return ALIGNMENT * math.ceil(length / ALIGNMENT)
