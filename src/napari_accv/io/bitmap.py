@@ -29,10 +29,13 @@ def bitmap_source(path: Path, signature: bytes) -> Source:
     """The header of a file that starts with `signature`."""
     with path.open("rb") as file:
         header = file.read(34)
+    shape: tuple[int, ...]
     if signature == b"BM":
-        width, height, bits, compression = struct.unpack_from("<18xii2xHI", header)
+        width, height, bits, compression = struct.unpack_from("<18xIi2xHI", header)
         if bits in (16, 32) and compression == _BMP_BIT_FIELDS:
-            return _bit_field_source(path, (abs(height), width, 3))
+            read = partial(_read_bit_fields, path, width, height, bits)
+            shape = (abs(height), width, 3)
+            return Source(shape=shape, axes="YXC", dtype=np.dtype(np.uint8), rgb=True, read=read)
     depth, kind = struct.unpack_from("24xBB", header)
     is_deep = signature == PNG_SIGNATURE and depth == 16
     with DECODERS[signature](path) as image:
@@ -52,17 +55,14 @@ def bitmap_source(path: Path, signature: bytes) -> Source:
     )
 
 
-def _bit_field_source(path: Path, shape: tuple[int, int, int]) -> Source:
-    """Pillow knows only the commonest ways to pack colours into a BMP's pixel."""
-    import imagecodecs
-
-    return Source(
-        shape=shape,
-        axes="YXC",
-        dtype=np.dtype(np.uint8),
-        rgb=True,
-        read=lambda: imagecodecs.bmp_decode(path.read_bytes())[..., :3],
-    )
+def _read_bit_fields(path: Path, width: int, height: int, bits: int) -> NDArray[Any]:
+    """Pillow knows few ways to pack a BMP's colours, and imagecodecs crashes on bad headers."""
+    raw = path.read_bytes()
+    start, *masks = struct.unpack_from("<10xI40x3I", raw)
+    stride = width + width % (32 // bits)  # rows are padded to four bytes
+    packed = np.frombuffer(raw, f"<u{bits // 8}", stride * abs(height), start)
+    packed = packed.reshape(-1, stride)[:: -1 if height > 0 else 1, :width]
+    return np.dstack([np.rint((packed & mask) * (255 / mask)).astype(np.uint8) for mask in masks])
 
 
 def _plain_mode(image: Image.Image) -> str:

@@ -75,7 +75,7 @@ def reading(path: PathLike, kind: str) -> Iterator[Path]:
         _is_reading.reset(token)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, errors: str = "strict") -> str:
     """The text of a file in any encoding that a Windows editor saves."""
     check_size(path, [path.stat().st_size], 1, MAX_TEXT_BYTES)
     raw = path.read_bytes()
@@ -88,7 +88,7 @@ def read_text(path: Path) -> str:
     else:
         encoding = "utf-8-sig"
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(

@@ -57,31 +57,31 @@ def trace_regions(labels: LabelImage, *, split: bool = False) -> list[Region]:
 
 
 def _trace(ids: NDArray[Any]) -> dict[int, list[Polygon]]:
-    import shapely
+    from contourpy import contour_generator
+    from scipy.ndimage import find_objects
+    from skimage.measure import label
 
-    padded = np.pad(ids, 1)
-    edges = np.concatenate([_borders(padded), _borders(padded.T)[..., ::-1]]) - 0.5
-    faces = shapely.get_parts(shapely.polygonize(shapely.linestrings(edges)))
-    # A face's least corner is the top left of one of its own pixels.
+    pieces = label(ids, connectivity=1)
     polygons = defaultdict(list)
-    for rings in rings_of(shapely.orient_polygons(faces)):
-        top = rings[0][:, 0].min()
-        left = rings[0][rings[0][:, 0] == top, 1].min()
-        if label := int(ids[round(top + 0.5), round(left + 0.5)]):
-            polygons[label].append(rings)
+    for number, box in enumerate(find_objects(pieces), 1):
+        inside = pieces[box] == number
+        # Below 1/2, pixels that meet at a corner stay joined, so no ring touches itself.
+        lines: Any = contour_generator(z=np.pad(inside.T, 1)).lines(0.25)
+        origin = (box[0].start - 1, box[1].start - 1)
+        rings = sorted((_corners(line) + origin for line in lines), key=lambda r: r[:, 0].min())
+        polygons[int(ids[box][0, inside[0].argmax()])].append(rings)
     return polygons
 
 
-def _borders(padded: NDArray[Any]) -> NDArray[Any]:
-    """The horizontal stretches between one pair of ids, as (n, 2, 2) pixel corners."""
-    above, below = padded[:-1], padded[1:]
-    is_border = above != below
-    changes = (above[:, 1:] != above[:, :-1]) | (below[:, 1:] != below[:, :-1])
-    starts, ends = changes & is_border[:, 1:], changes & is_border[:, :-1]
-    return np.stack([np.argwhere(starts), np.argwhere(ends)], axis=1)
+def _corners(contour: NDArray[Any]) -> Any:
+    """The closed ring of pixel corners at which a contour, with a point on each edge, turns."""
+    crosses = contour % 1 != 0
+    turns = crosses[1:, 0] != crosses[:-1, 0]
+    corners = np.floor(np.where(crosses[1:], contour[1:], contour[:-1])[turns]) + 0.5
+    return np.concatenate([corners, corners[:1]])
 
 
-def rings_of(shapes: Any) -> list[Polygon]:
+def _rings_of(shapes: Any) -> list[Polygon]:
     """The rings of each of an array of shapely polygons."""
     import shapely
 
@@ -95,7 +95,7 @@ def rings_of(shapes: Any) -> list[Polygon]:
 
 def to_corners(ring: NDArray[Any]) -> NDArray[Any]:
     """As ImageJ and QuPath count: (x, y) from the top left corner of the first pixel."""
-    return ring[:, ::-1] + 0.5
+    return np.asarray(ring[:, ::-1] + 0.5)
 
 
 def from_corners(rings: Iterable[Any]) -> list[Polygon]:
@@ -112,7 +112,7 @@ def from_corners(rings: Iterable[Any]) -> list[Polygon]:
         # Each ring as a polygon of its own: make_valid then applies the even-odd rule.
         area = shapely.make_valid(shapely.MultiPolygon([shapely.Polygon(ring) for ring in arrays]))
     parts = shapely.get_parts(shapely.get_parts(area))
-    return rings_of(shapely.orient_polygons(parts[shapely.area(parts) > 0]))
+    return _rings_of(shapely.orient_polygons(parts[shapely.area(parts) > 0]))
 
 
 def fill_regions(regions: Iterable[Region], shape: tuple[int, int]) -> NDArray[np.bool_]:
@@ -139,13 +139,7 @@ def shape_vertices(polygon: Polygon) -> NDArray[np.float64]:
     Each hole is reached along a cut that is walked both ways, which napari does not draw. Cuts
     run straight left from the hole, so that they stay inside and leave the mask as it is.
     """
-    import shapely
-
     outline, *holes = polygon
-    if holes and not shapely.multilinestrings(list(map(shapely.LineString, polygon))).is_simple:
-        # napari misdraws rings that touch, so they are moved a hair apart.
-        grown = shapely.Polygon(outline, holes).buffer(1 / 64, join_style="mitre")
-        ((outline, *holes),) = rings_of([shapely.orient_polygons(grown)])
     for hole in sorted(holes, key=lambda ring: ring[:, 1].min()):
         hole = np.roll(hole[:-1], -hole[:-1, 1].argmin(), axis=0)
         row, column = hole[0]

@@ -30,18 +30,19 @@ def write_settings(path: PathLike, settings: Settings, mode: str | None = None) 
 def read_settings(path: PathLike) -> tuple[Settings, str | None]:
     """The settings, with defaults for those left out, and the mode if the file names one."""
     with reading(path, "a settings file") as path:
-        text = read_text(path)
+        # Only comments can hold more than ASCII, so the code page does not matter.
+        text = read_text(path, errors="replace").replace("\xa0", " ").lower()
         try:
             values = tomllib.loads(text)
             mode = values.pop("mode", None)
             if mode is not None and mode not in MODES:
                 raise InputError(f"The mode is {mode!r}, but it must be 'phases' or 'smear'.")
             for name in values.keys() - OPTIONS.keys():
-                if difflib.get_close_matches(name.lower(), [*OPTIONS, "mode"], n=1) == ["mode"]:
+                if difflib.get_close_matches(name, [*OPTIONS, "mode"], n=1) == ["mode"]:
                     raise InputError(f"There is no setting {name!r}; did you mean 'mode'?")
             automatic = {name for name, value in Settings().to_dict().items() if value is None}
             for name in automatic & values.keys():
-                if str(values[name]).strip().lower() == _AUTO:
+                if values[name] == _AUTO:
                     values[name] = None
             return Settings.from_dict(values), mode
         except tomllib.TOMLDecodeError as error:
