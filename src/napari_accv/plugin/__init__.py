@@ -1,0 +1,1 @@
+"""Everything inside napari. No other package imports napari, magicgui or Qt."""

@@ -1,0 +1,56 @@
+"""Asking for files and folders, starting where napari last was."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from napari.utils import history
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+
+def ask_open(parent: QWidget, title: str, kinds: Mapping[str, Sequence[str]]) -> Path | None:
+    filters = [f"{kind} ({' '.join(f'*{end}' for end in ends)})" for kind, ends in kinds.items()]
+    start = history.get_open_history()[0]
+    name, _ = QFileDialog.getOpenFileName(parent, title, start, ";;".join([*filters, "All (*)"]))
+    if name:
+        history.update_open_history(name)
+    return Path(name) if name else None
+
+
+def ask_folder(parent: QWidget, title: str, start: Path | None = None) -> Path | None:
+    where = str(start or history.get_open_history()[0])
+    name = QFileDialog.getExistingDirectory(parent, title, where)
+    return Path(name) if name else None
+
+
+def ask_save(parent: QWidget, title: str, stem: str, kinds: Mapping[str, str]) -> Path | None:
+    """A path with one of the endings in `kinds`: as typed, or else that of the chosen filter."""
+    filters = {f"{kind} (*{ending})": ending for kind, ending in kinds.items()}
+    start = Path(history.get_save_history()[0]) / re.sub(r'[\\/:*?"<>|]', "_", stem)
+    name, chosen = QFileDialog.getSaveFileName(parent, title, str(start), ";;".join(filters))
+    if not name:
+        return None
+    history.update_save_history(name)
+    typed = Path(name)
+    for ending in map(str.lower, kinds.values()):
+        if typed.name.lower().endswith(ending) or f".{typed.name.lower()}" == ending:
+            return typed
+    ending = next((end for end in kinds.values() if Path(f"_{end}").suffix == typed.suffix), None)
+    base = typed.stem if ending else typed.name
+    path = typed.with_name(base + (ending or filters.get(chosen, next(iter(kinds.values())))))
+    return path if may_replace(parent, path) else None
+
+
+def may_replace(parent: QWidget, path: Path) -> bool:
+    """For a name that the file dialog did not see."""
+    if not path.exists():
+        return True
+    yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No
+    text = f"{path.name} already exists. Replace it?"
+    question = QMessageBox(QMessageBox.Icon.Question, "Replace", text, yes | no, parent)
+    question.setTextFormat(Qt.TextFormat.PlainText)
+    question.setDefaultButton(no)
+    return bool(question.exec() == yes)

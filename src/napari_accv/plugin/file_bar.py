@@ -1,0 +1,166 @@
+"""The buttons that open and save files, and run a folder."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import PushButton
+from napari.layers import Layer
+from qtpy.QtWidgets import QMenu
+
+from napari_accv import io
+from napari_accv.errors import InputError
+from napari_accv.plugin import dialogs, file_jobs, writer
+from napari_accv.plugin.layer_data import LayerData
+from napari_accv.plugin.parts import button, row
+from napari_accv.plugin.runner import Task
+from napari_accv.plugin.session import Session
+from napari_accv.plugin.tags import tag_of
+from napari_accv.settings import Settings
+
+_TABLE = {"Table": ".csv"}
+_SAVED = {
+    "Whole result, to carry on later": ".accv",
+    "Labels as TIFF": ".labels.tif",
+    "Labels as PNG": ".labels.png",
+    "Outlines for Fiji": ".RoiSet.zip",
+    "Outlines for QuPath": ".geojson",
+}
+_OPENED = {
+    "Images, results and outlines": (*io.IMAGE_SUFFIXES, ".accv", ".zip", ".roi", ".geojson")
+}
+
+
+class FileBar:
+    def __init__(
+        self,
+        session: Session,
+        guarded: Callable[[Callable[[], Any]], Callable[[], None]],
+        say: Callable[[str], None],
+    ) -> None:
+        self._session, self._say = session, say
+        self.save = button(
+            "Save…", "Save the whole result, the labels, the outlines or the table.",
+            guarded(partial(self.ask_to_save, _SAVED | _TABLE)),
+        )  # fmt: skip
+        self.folder = button(
+            "Run on folder…", "Segment every image in a folder with these settings.",
+            guarded(self._run_on_folder),
+        )  # fmt: skip
+        self.settings = PushButton(text="Settings", tooltip="Save, load or reset the settings.")
+        self.menu = QMenu(self.settings.native)
+        for text, action in {
+            "Save settings…": self._save_settings,
+            "Load settings…": self._load_settings,
+            "Take settings from the selected layer": self._take_settings,
+            "Reset to defaults": lambda: setattr(session.controls, "settings", Settings()),
+        }.items():
+            self.menu.addAction(text, guarded(action))
+        self.settings.native.setMenu(self.menu)
+        self.container = row(self.save, self.settings, self.folder)
+        self._parent = self.container.native
+
+    def ask_to_open(self) -> None:
+        if path := dialogs.ask_open(self._parent, "Open image", _OPENED):
+            self._session.runner.start(Task("file", file_jobs.open_file(path), self._add_layers))
+
+    def _add_layers(self, layers: list[LayerData]) -> Iterator[None]:
+        viewer = self._session.viewer
+        for data, keywords, kind in layers:
+            getattr(viewer, f"add_{kind}")(data, **keywords)
+            yield
+        if layers[0][2] == "image":
+            viewer.reset_view()
+        elif layers[0][2] == "shapes" and viewer.layers[-1] in self._session.inputs.region.choices:
+            self._session.inputs.region.value = viewer.layers[-1]
+
+    def ask_to_save_table(self) -> None:
+        self.ask_to_save(_TABLE)
+
+    def ask_to_save(self, kinds: dict[str, str]) -> None:
+        stem = self._session.inputs.selection().image.name
+        if not self._session.cell_layers():
+            kinds = _SAVED
+        if not (path := dialogs.ask_save(self._parent, "Save", stem, kinds)):
+            return
+        writes = self._writes(path)
+        if all(each == path or dialogs.may_replace(self._parent, each) for each, _ in writes):
+            self._session.runner.start(Task("file", file_jobs.save_files(writes)))
+
+    def _writes(self, path: Path) -> list[tuple[Path, Callable[[str], Any]]]:
+        """The files that one name stands for, and how to write each."""
+        session, suffix = self._session, path.suffix.lower()
+        selection = session.inputs.selection()
+        found = session.outputs.all() if session.outputs else {}
+        if suffix == ".accv":
+            wanted = [
+                *found.values(),
+                *([selection.region] if isinstance(selection.region, Layer) else []),
+            ]
+            layers = [*(selection.channels or [selection.image])]
+            layers += [layer for layer in session.viewer.layers if layer in wanted]
+            saved = [layer.as_layer_data_tuple() for layer in layers]
+            return [(path, partial(writer.write_result, layers=saved))]
+
+        roles = [role for role in ("labels", "classes", "cells") if role in found]
+        if not roles:
+            raise InputError("There is no result to save yet; press Run first.")
+        if session.is_table_stale():
+            raise InputError("The labels were edited; press Measure again, then save.")
+
+        def write(function: Callable[..., Any], role: str) -> Callable[[str], Any]:
+            data, state, _ = found[role].as_layer_data_tuple()
+            return partial(function, data=data, state=state)
+
+        if suffix == ".csv":
+            return [(path, write(writer.write_table, roles[-1]))]
+        if suffix in (".zip", ".geojson"):
+            return [(path, write(writer.write_outlines, roles[-1]))]
+        if len(roles) == 1 or suffix == ".png":  # too few ids in a PNG for the cells
+            return [(path, write(writer.write_labels, roles[0]))]
+        stem = path.name[: -len(".labels.tif")].removesuffix(".classes").removesuffix(".cells")
+        return [
+            (path.with_name(f"{stem}.{role}.labels.tif"), write(writer.write_labels, role))
+            for role in roles
+        ]
+
+    def _save_settings(self) -> None:
+        if path := dialogs.ask_save(
+            self._parent, "Save settings", "settings", {"Settings": ".toml"}
+        ):
+            io.write_settings(
+                path, self._session.controls.settings, self._session.inputs.mode.value
+            )
+            self._say(f"Saved {path.name}.")
+
+    def _load_settings(self) -> None:
+        if path := dialogs.ask_open(self._parent, "Load settings", {"Settings": (".toml", ".txt")}):
+            self._use(*io.read_settings(path), path.name)
+
+    def _take_settings(self) -> None:
+        layer = self._session.viewer.layers.selection.active
+        if layer is None or (settings := tag_of(layer).settings) is None:
+            raise InputError("The selected layer has no settings; select a result of this plugin.")
+        self._use(settings, tag_of(layer).mode, layer.name)
+
+    def _use(self, settings: Settings, mode: str | None, origin: str) -> None:
+        self._session.inputs.restore(mode, {})
+        self._session.controls.settings = settings
+        self._say(f"Settings taken from {origin}.")
+
+    def _run_on_folder(self) -> None:
+        folder = dialogs.ask_folder(self._parent, "The folder of images")
+        output = folder and dialogs.ask_folder(self._parent, "The folder for the results", folder)
+        if not folder or not output:
+            return
+        inputs, stop = self._session.inputs, threading.Event()
+        steps = file_jobs.run_on_folder(
+            folder, output, inputs.mode.value, self._session.controls.settings, stop,
+            pixel_size=inputs.image.value and tag_of(inputs.image.value).pixel_size,
+            volume=inputs.planes.value == "volume",
+        )  # fmt: skip
+        self._session.runner.start(Task("folder", steps, interrupt=stop))

@@ -1,0 +1,45 @@
+"""Sample data: generated pictures, each with its true labels in a hidden layer."""
+
+from __future__ import annotations
+
+from napari_accv import palette, synthetic
+from napari_accv.arrays import Array
+from napari_accv.plugin.layer_data import LayerData
+from napari_accv.plugin.styles import label_style, legend
+from napari_accv.plugin.tags import KEY, Tag
+from napari_accv.settings import Settings
+
+
+def smear() -> list[LayerData]:
+    from napari_accv.synthetic_smear import smear
+
+    image, classes, _ = smear()
+    truth = Tag(names=palette.CLASS_NAMES, colours=palette.CLASS_COLOURS)
+    return _layers("synthetic smear", image, Tag(mode="smear"), classes, truth)
+
+
+def four_phases() -> list[LayerData]:
+    return _phases("synthetic four phases", *synthetic.four_phases())
+
+
+def six_colours() -> list[LayerData]:
+    return _phases("synthetic six colours", *synthetic.six_colours())
+
+
+def noisy_blocks() -> list[LayerData]:
+    return _phases("synthetic noisy blocks", *synthetic.noisy_blocks())
+
+
+def _phases(name: str, image: Array, labels: Array) -> list[LayerData]:
+    phases = int(labels.max())
+    names, colours = legend("phases", phases)
+    suggestion = Tag(mode="phases", settings=Settings(phases=phases))
+    return _layers(name, image, suggestion, labels, Tag(names=names, colours=colours))
+
+
+def _layers(name: str, image: Array, tag: Tag, labels: Array, truth: Tag) -> list[LayerData]:
+    hidden = {"name": f"true labels: {name}", "visible": False, "metadata": {KEY: truth}}
+    return [
+        (image, {"name": name, "metadata": {KEY: tag}}, "image"),
+        (labels, hidden | label_style(truth), "labels"),
+    ]

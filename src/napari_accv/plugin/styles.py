@@ -1,0 +1,71 @@
+"""How labels, contours and fields look, the same when they are made and when they are reopened."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps import Colormap, CyclicLabelColormap, label_colormap
+from napari.utils.colormaps.standardize_color import transform_color
+
+from napari_accv import palette
+from napari_accv.arrays import Array
+from napari_accv.plugin.tags import Tag
+
+_FIELD_COLOURS = ("#ff00c8", "#00e5ff", "#7cff00", "#ff8c00")
+_OPACITY = {"seeds": 0.9, "corrections": 0.9, "labels": 0.45, "classes": 0.35, "cells": 0.6}
+_MOST_CYCLED = 2**14
+
+
+def legend(mode: str | None, phases: int) -> tuple[dict[int, str], dict[int, str]]:
+    """The names and colours of the ids that can be painted."""
+    if mode == "smear":
+        return palette.PAINT_NAMES, palette.PAINT_COLOURS
+    return palette.phase_names(phases), palette.phase_colours(phases)
+
+
+def label_style(tag: Tag) -> dict[str, Any]:
+    """Keywords for a Labels layer: its colours, and the features that napari shows on hover."""
+    style: dict[str, Any] = {"opacity": _OPACITY.get(tag.role, 0.6)}
+    if tag.colours:
+        style["colormap"] = _colormap(tag.colours)
+    names = tag.names
+    if tag.table is not None and tag.table["cell"].is_unique:
+        names = dict(zip(tag.table["cell"], tag.table["type"] + " cell", strict=True))
+    if names:
+        names = {0: "background" if tag.role in ("classes", "cells") else "none"} | names
+        style["features"] = {"index": list(names), "class": list(names.values())}
+    return style
+
+
+def _colormap(colours: Mapping[int, str]) -> Any:
+    """A cycle where it can be: it colours new ids too, and a direct map compiles for seconds."""
+    if not 0 <= min(colours) <= max(colours) < _MOST_CYCLED:
+        return {None: "gray", **colours, 0: "transparent"}
+    cycle = np.resize(label_colormap().colors[1:], (max(colours) + 50, 4))
+    cycle[list(colours)] = transform_color(list(colours.values()))
+    cycle[0] = 0
+    return CyclicLabelColormap(colors=cycle)
+
+
+def field_colours(mode: str | None) -> Array:
+    """One RGBA row for each phase field."""
+    colours = palette.CLASS_COLOURS.values() if mode == "smear" else _FIELD_COLOURS
+    return np.asarray(transform_color(list(colours)))
+
+
+def field_style(mode: str | None, index: int) -> dict[str, Any]:
+    colour = field_colours(mode)[index]
+    ramp = Colormap([colour * (1, 1, 1, 0), colour], name=f"{mode} field {index + 1}")
+    return {"colormap": ramp, "contrast_limits": (0, 1), "opacity": 0.7}
+
+
+def contour_style(mode: str | None, fields: Sequence[int], side: int) -> dict[str, Any]:
+    """Keywords for adding paths; they are about 1.5 screen pixels wide when `side` fills it."""
+    colours = field_colours(mode)
+    return {
+        "shape_type": "path",
+        "edge_color": colours[np.array(fields, int) % len(colours)],
+        "edge_width": side / 400,
+    }

@@ -1,0 +1,225 @@
+"""The `Segment` dock widget: it lays out the parts and connects them to the viewer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox, Container, Widget
+from napari.components import ViewerModel
+from napari.layers import Image
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget
+
+from napari_accv.errors import InputError
+from napari_accv.plugin.cell_table import CellTable
+from napari_accv.plugin.controls import SettingsControls
+from napari_accv.plugin.file_bar import FileBar
+from napari_accv.plugin.geometry import TRANSFORM_KEYS, pixel_size_of
+from napari_accv.plugin.inputs import InputControls
+from napari_accv.plugin.outputs import Outputs
+from napari_accv.plugin.paint_bar import PaintBar
+from napari_accv.plugin.parts import SPACING, button, row
+from napari_accv.plugin.run_bar import RunBar
+from napari_accv.plugin.runner import Runner
+from napari_accv.plugin.session import Session
+from napari_accv.plugin.tags import tag_of
+
+_OPEN = "Open an image, or try File > Open Sample > ACCV blood cells."
+_RUN = "Press Run to segment, or Initialize to see the seeds first."
+_LIST_EVENTS = ("inserted", "removed", "reordered", "name", "visible", "blending")
+_LAYER_EVENTS = ("mode", "selected_label", "paint", "data", "set_data", *TRANSFORM_KEYS)
+
+
+class SegmentWidget(Container[Widget]):
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(labels=False)
+        # napari's proxy wraps each layer anew, and layers are told apart by identity here.
+        self._viewer: ViewerModel = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._has_shown_table = self._is_listening = False
+        self._sync_timer = QTimer(self.native)
+        self._sync_timer.setSingleShot(True)
+        self._sync_timer.timeout.connect(self._sync)
+        self._build()
+        self._lay_out()
+
+        self.runner.changed.connect(self._sync)
+        self.inputs.image_changed.connect(self._image_changed)
+        self.inputs.changed.connect(lambda: self._changed(moves_seeds=True))
+        self.controls.changed.connect(self._changed)
+        self.preview.changed.connect(lambda: self._changed(moves_seeds=False))
+        self.slow.changed.connect(lambda wanted: setattr(self.runner, "slow", wanted))
+        self.fields.changed.connect(self._session.show_fields)
+        self.cells.picked.connect(self._session.go_to_cell)
+        self.cells.pixel_size.changed.connect(self._guarded(self._pixel_size_changed))
+        # Closing the dock takes the panel from its parent; closing the window destroys it.
+        self.native_parent_changed.connect(lambda parent: self._listen(parent is not None))
+        self.native.destroyed.connect(lambda: self._listen(False))
+        self.run_bar.say(_OPEN)
+        self._listen(True)
+
+    def _build(self) -> None:
+        guarded = self._guarded
+        self.runner = Runner()
+        self.preview = CheckBox(
+            text="Live preview", tooltip="Segment again whenever a control changes or you paint."
+        )
+        self.slow = CheckBox(text="Slow", tooltip="Show every iteration, slowly enough to watch.")
+        self.fields = CheckBox(
+            text="Fields",
+            tooltip="Also show the phase fields, whose halfway lines are the contours.",
+        )
+        self._switches = row(self.preview, self.slow, self.fields)
+        self.controls = SettingsControls(self._switches.native)
+        self.open = button(
+            "Open image…",
+            "Open an image with its pixel size, a saved result, or outlines to use as a mask.",
+            guarded(lambda: self.files.ask_to_open()),
+        )
+        self.inputs = InputControls(self._viewer, self.open)
+        session = self._session = Session(self._viewer, self.runner, self.inputs, self.controls)
+        self.run_bar = RunBar(
+            self.runner,
+            guarded(session.initialize),
+            lambda paused: guarded(lambda: session.run(paused=paused))(),
+        )
+        self.legend = PaintBar(lambda label: guarded(lambda: session.paint(label))())
+        self.files: FileBar = FileBar(session, guarded, self.run_bar.say)
+        self.cells = CellTable(guarded(session.measure), guarded(self.files.ask_to_save_table))
+
+    def _lay_out(self) -> None:
+        scroll = QScrollArea()
+        scroll.setWidget(self.controls.native)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.tabs = QTabWidget()
+        self.tabs.addTab(scroll, "Settings")
+        self.tabs.addTab(self.cells.native, "Cells")
+        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
+        self.tabs.setMinimumHeight(150)
+        self.extend([self.inputs.container, self.files.container])
+        layout = self.native.layout()
+        for place, part in enumerate((self.run_bar.native, self.legend.native, self.tabs), start=1):
+            layout.insertWidget(place, part)
+        layout.setSpacing(SPACING)
+        self.margins = (6, SPACING, 6, SPACING)
+
+    def _guarded(self, action: Callable[[], Any]) -> Callable[[], None]:
+        """The action, with any complaint about the input going to the status line."""
+
+        def attempt() -> None:
+            try:
+                action()
+            except InputError as error:
+                self.run_bar.say(str(error), is_error=True)
+            self._sync_timer.start()
+
+        return attempt
+
+    def _listen(self, wanted: bool) -> None:
+        if wanted == self._is_listening:
+            return
+        self._is_listening = wanted
+        viewer = self._viewer
+        for emitter, handler in (
+            (viewer.layers.events, self._layers_changed),
+            (viewer.layers.selection.events.active, self._sync_soon),
+            (viewer.events.theme, self._follow_theme),
+        ):
+            (emitter.connect if wanted else emitter.disconnect)(handler)
+        if wanted:
+            self.runner.changed.unblock()
+            self._follow_theme()
+            self.inputs.refresh()
+            self._sync()
+        else:
+            self.runner.changed.block()
+            self.runner.cancel()
+
+    def _follow_theme(self, event: Any = None) -> None:
+        self.run_bar.plot.follow_theme(self._viewer.theme)
+
+    def _layers_changed(self, event: Any) -> None:
+        if event.type in _LIST_EVENTS:
+            added = event.value if event.type == "inserted" else None
+            task = self.runner.task
+            is_wanted = isinstance(added, Image) and (task is None or task.kind == "file")
+            was_running = self._session.drop_lost_image()
+            self.inputs.refresh(added if is_wanted else None)
+            if was_running:
+                self.run_bar.say("Stopped, because the image was deleted.")
+            elif added is not None and tag_of(added).version and tag_of(added).choices:
+                self._take_up_image()  # the rest of a saved result, such as its mask, has come
+        elif event.type in TRANSFORM_KEYS:
+            layer = event.sources[0]
+            if isinstance(layer, Image) and not tag_of(layer).role:
+                Outputs(self._viewer, layer).follow_image()
+        elif event.type == "paint" and tag_of(event.sources[0]).role in ("seeds", "corrections"):
+            self._changed(moves_seeds=False)
+        if event.type in (*_LIST_EVENTS, *_LAYER_EVENTS):
+            self._sync_soon()
+
+    def _image_changed(self) -> None:
+        self._has_shown_table = False
+        self._take_up_image()
+        if self.runner.task is None:
+            self.run_bar.say(_OPEN if self.inputs.image.value is None else _RUN)
+            self.run_bar.plot.show([])
+        self._sync_soon()
+
+    def _take_up_image(self) -> None:
+        """Use what the image was last segmented with, or what its file suggests."""
+        outputs = self._session.outputs
+        if outputs is None:
+            return
+        found = outputs.all()
+        tag = tag_of(found.get("classes") or found.get("labels") or outputs.image)
+        with self.inputs.changed.blocked(), self.controls.changed.blocked():
+            self.inputs.restore(tag.mode, tag.choices)
+            self.controls.settings = tag.settings or self.controls.settings
+
+    def _changed(self, moves_seeds: bool) -> None:
+        """A control changed: preview, or bring the seeds up to date."""
+        self._sync_soon()
+        outputs, task = self._session.outputs, self.runner.task
+        if outputs is None or (task and task.kind not in ("seeds", "preview")):
+            return
+        if self.preview.value:
+            self._guarded(lambda: self._session.run(kind="preview"))()
+        elif moves_seeds and self.inputs.planes.value != "planes":
+            if outputs.painted("seeds") is not None:
+                self.run_bar.say("Your painted seeds are kept; Initialize finds new ones.")
+            elif outputs.get("seeds") is not None or (task and task.kind == "seeds"):
+                self._guarded(lambda: self._session.initialize(quietly=True))()
+
+    def _pixel_size_changed(self) -> None:
+        self._session.set_pixel_size(self.cells.pixel_size.value)
+        if self._session.cell_layers() and self.runner.task is None:
+            self._session.measure()
+
+    def _sync_soon(self, event: Any = None) -> None:
+        self._sync_timer.start()
+
+    def _sync(self) -> None:
+        """Make the panel agree with the layers and the runner."""
+        is_idle = self.runner.is_idle
+        session, image, mode = self._session, self.inputs.image.value, self.inputs.mode.value
+        self.run_bar.update_buttons(image is not None, self.inputs.planes.value != "planes")
+        self.controls.show_mode(mode)
+        self.legend.show(*session.legend(), session.paint_target(), session.brush())
+        self.legend.native.setEnabled(image is not None)
+        layers = session.cell_layers()
+        table = tag_of(layers["cells"]).table if layers else None
+        size = None if image is None else tag_of(image).pixel_size or pixel_size_of(image)
+        self.cells.show(table, size, is_idle and session.is_table_stale())
+        self.cells.pixel_size.enabled = is_idle and image is not None
+        self.cells.measure.enabled = is_idle and bool(layers)
+        self.cells.save.enabled = is_idle and table is not None
+        self.files.save.enabled = is_idle and image is not None
+        self.open.enabled = self.files.folder.enabled = is_idle
+        self.tabs.setTabVisible(1, mode == "smear")
+        if table is not None and not self._has_shown_table and mode == "smear":
+            self._has_shown_table = True
+            if not self.preview.value:
+                self.tabs.setCurrentIndex(1)
