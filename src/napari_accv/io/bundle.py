@@ -153,7 +153,8 @@ def _column_to_plain(column: pd.Series) -> dict[str, Any]:
         "values": values.astype(object).where(column.notna(), None).tolist(),
     }
     if column.dtype == "category":
-        plain |= {"categories": column.cat.categories.tolist(), "ordered": column.cat.ordered}
+        categories = _column_to_plain(column.cat.categories.to_series())
+        plain |= {"categories": categories, "ordered": column.cat.ordered}
     return plain
 
 
@@ -163,7 +164,7 @@ def _table_from_plain(plain: dict[str, Any]) -> pd.DataFrame:
     def values(column: dict[str, Any]) -> Any:
         dtype = column["dtype"]
         if dtype == "category":
-            dtype = pd.CategoricalDtype(column["categories"], column["ordered"])
+            dtype = pd.CategoricalDtype(values(column["categories"]), column["ordered"])
         return pd.Series(column["values"], dtype=dtype, name=column["name"])
 
     index = pd.Index(values(plain["index"]))
