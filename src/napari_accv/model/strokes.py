@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.graph import MCP_Geometric
 
-from napari_accv.arrays import Array, Floats
+from napari_accv.arrays import Array, Floats, widened
 
 
 def stroke_influence(painted: Array, features: Floats, reach: float, contrast: float) -> Floats:
@@ -16,9 +16,8 @@ def stroke_influence(painted: Array, features: Floats, reach: float, contrast: f
     """
     influence = np.zeros(painted.shape, np.float32)
     strokes, _ = ndimage.label(painted, np.ones((3,) * painted.ndim))
-    margin = int(reach) + 1
     for index, box in enumerate(ndimage.find_objects(strokes), start=1):
-        window = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box)
+        window = widened(box, int(reach) + 1)
         stroke = strokes[window] == index
         nearby = ndimage.median_filter(features[:, *window], (1,) + (3,) * painted.ndim)
         colours = nearby[:, stroke]

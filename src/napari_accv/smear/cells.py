@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage.measure import label
 from skimage.segmentation import relabel_sequential, watershed
 
-from napari_accv.arrays import Array
+from napari_accv.arrays import Array, widened
 from napari_accv.palette import BACKGROUND, CYTOPLASM, RED_CELL
 from napari_accv.smear.grid import resize_labels
 from napari_accv.smear.red_cells import drop_debris, split_red_cells
@@ -20,7 +20,7 @@ def assemble_cells(
     """Split the red cells, clear away what is no cell, and number the rest."""
     small = resize_labels(classes, scene.grid.shape)
     reds = split_red_cells(small == RED_CELL, scene.cover, scene.diameter)
-    reds = drop_debris(reds, small >= CYTOPLASM, scene.density, scene.diameter)
+    reds = drop_debris(reds, scene.diameter)
     # Grown a little, so that the finer outline of the classes decides where a cell ends.
     reds = np.where(reds > 0, reds, ndimage.maximum_filter(reds, 3)).astype(np.int32)
     reds = resize_labels(np.where(reds > 0, reds + whites.max(), 0), classes.shape)
@@ -41,7 +41,7 @@ def update_cells(classes: Array, cells: Array) -> Array:
     patches = label(kind * (updated == 0), connectivity=1)
     next_id = int(cells.max()) + 1
     for index, box in enumerate(ndimage.find_objects(patches), start=1):
-        box = tuple(slice(max(side.start - 1, 0), side.stop + 1) for side in box)
+        box = widened(box, 1)
         patch = patches[box] == index
         own_kind = kind[box] == kind[box][patch][0]
         rim = ndimage.binary_dilation(patch) & ~patch

@@ -8,7 +8,7 @@ from scipy import ndimage
 from napari_accv.arrays import Array, Floats
 
 _BINS = 28
-P = dict(bw=1.0, reg=0.01, cap=3.0, floor=0.02)
+P = dict(bw=1.6, reg=0.02, cap=3.0, floor=0.02, main=3)
 
 
 class ColourOdds:

@@ -11,7 +11,7 @@ from napari_accv.smear.colour_odds import ColourOdds
 from napari_accv.smear.rays import Rays, best_outline
 from napari_accv.smear.shapes import depth, disc_diameter
 
-Q = dict(blur=0.8, ring=0.1, far=1.0, rounds=3, stiff=0.6, most=3, edge=3.0, nov=1.5, out=2, inn=1.5, bias=-0.6, prior=0.6, e0=0.03, eg=1.0, ea=0.5, es=1.0, shift=0.0, lw=0.3)
+Q = dict(blur=0.8, ring=0.1, far=1.5, rounds=3, stiff=0.6, most=3, edge=6.0, nov=0.5, out=2, inn=1.5, bias=-0.6, prior=0.6, e0=0.03, eg=1.0, ea=0, es=1.0, shift=0.0, lw=0.3, glass=1.0, g0=0.04, tex=0.0, b2=-0.6, dk=0.4)
 
 
 def cell_evidence(density: Floats, core: Array, others: Array, hints: Floats) -> Floats:
@@ -29,10 +29,16 @@ def cell_evidence(density: Floats, core: Array, others: Array, hints: Floats) ->
     inside = (away < Q["ring"] * radius) & around_core
     outside = (away > min(Q["far"] * radius, np.quantile(away, 0.7))) & ~foreign
     colours = ColourOdds(smooth, outside)
-    brightness = np.exp(-ndimage.gaussian_filter(density, (0, Q["es"], Q["es"])))
+    brightness = np.exp(-Q['dk'] * ndimage.gaussian_filter(density, (0, Q["es"], Q["es"])))
     cell = hull
-    for _ in range(Q["rounds"]):
-        odds = colours.log_odds(inside & (hints >= 0), outside & (hints <= 0), Q["nov"]) + Q["bias"]
+    glass = Q["glass"] * np.exp(-((np.abs(smooth).max(axis=0) / Q["g0"]) ** 2))
+    rough = np.log(ndimage.gaussian_filter(np.abs(density[1] - ndimage.gaussian_filter(density[1], 1.2)), 2) + 0.002)
+    rb = ((rough - rough.min()) * 6).astype(int)
+    for turn in range(Q["rounds"]):
+        odds = colours.log_odds(inside & (hints >= 0), outside & (hints <= 0), Q["nov"]) + (Q["b2"] if turn else Q["bias"]) - glass
+        if Q["tex"] and turn:
+            hi, ho = (ndimage.gaussian_filter1d(np.bincount(rb[m], minlength=rb.max() + 1) / max(m.sum(), 1), 1) + 0.01 for m in (inside, outside))
+            odds += Q["tex"] * np.log(hi / ho)[rb]
         odds[core] = 6
         odds[hull] = odds[hull].clip(0)
         odds[others] = -3

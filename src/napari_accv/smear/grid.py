@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,17 @@ class Grid:
     @property
     def step(self) -> float:
         return max(self.pixel_shape) / max(self.shape)
+
+    def around(self, box: tuple[slice, ...], margin: float, step: float) -> Grid:
+        """A window on a part of this whole-image grid. All three are in this grid's points."""
+        rows, columns = (
+            slice(
+                max(int((side.start - margin) * pixels / points), 0),
+                min(math.ceil((side.stop + margin) * pixels / points), pixels),
+            )
+            for side, pixels, points in zip(box, self.pixel_shape, self.shape, strict=True)
+        )
+        return Grid.over((rows, columns), step * self.step)
 
     def take(self, plane: Array) -> Floats:
         """This window of a full-size plane."""

@@ -15,6 +15,8 @@ from napari_accv.smear.nuclei import group_lobes
 from napari_accv.smear.scene import Scene
 from napari_accv.smear.shapes import grown, pieces, touching, without_specks
 
+#: A sure hint outweighs any evidence from the picture.
+HINT_WEIGHT = 10
 # In red-cell diameters, and in transmittance.
 _REACH = 0.7
 _OTHER_COLOUR = 0.08

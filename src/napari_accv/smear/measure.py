@@ -12,8 +12,7 @@ from skimage.measure import perimeter_crofton
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.palette import CYTOPLASM, NUCLEUS
-from napari_accv.smear.nuclei import bulges
-from napari_accv.smear.shapes import depth, disc_diameter, without_specks
+from napari_accv.smear.shapes import bulges, depth, disc_diameter, without_specks
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,27 +1,31 @@
-"""Finds nuclei, and gathers their lobes into one group for each white cell."""
+"""Finds nuclei, and gathers their small lobes."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
-from skimage.morphology import h_maxima
-from skimage.segmentation import watershed
 
-from napari_accv.arrays import Array, Floats
-from napari_accv.smear.shapes import depth, disc_area, filled, pieces, without_specks
+from napari_accv.arrays import Array, Floats, widened
+from napari_accv.smear.shapes import (
+    bulges, depth, disc_area, filled, on_border, pieces, thickness, without_specks,
+)
 from napari_accv.smear.stain import looks_nuclear, purple
 
-# Sizes are in red cells: their area, or their diameter.
+# Areas, in red cells.
 _SMALLEST_LOBE = 0.04
 _SMALLEST_NUCLEUS = 0.3
+_WHOLE_NUCLEUS = 0.6
+# Lengths, in red-cell diameters.
 _WIDEST_GAP = 0.6
-_WIDEST_NUCLEUS = 2.6
+_THINNEST_NUCLEUS = 0.26
+_NECK = 0.12
 
 
 def find_chromatin(density: Floats, red: Array | None, diameter: float) -> Array:
     """The cores of purple patches, without the paler cytoplasm around them."""
-    smooth = ndimage.gaussian_filter(density, (0, diameter / 30, diameter / 30))
-    patches, _ = pieces(without_specks(looks_nuclear(smooth, red), 0.04 * disc_area(diameter)))
+    smooth = ndimage.gaussian_filter(density, (0, diameter / 30, diameter / 30), truncate=3)
+    nuclear = looks_nuclear(smooth, red)
+    patches, _ = pieces(without_specks(nuclear, _SMALLEST_LOBE * disc_area(diameter)))
     stain = purple(smooth)
     chromatin = np.zeros(patches.shape, bool)
     for index, box in enumerate(ndimage.find_objects(patches), start=1):
@@ -31,58 +35,51 @@ def find_chromatin(density: Floats, red: Array | None, diameter: float) -> Array
 
 
 def group_lobes(chromatin: Array, density: Floats, diameter: float, forced: Array) -> Array:
-    """One id for each likely nucleus. Platelets and specks go, unless they are `forced`."""
+    """One id for each likely nucleus. Platelets and specks go, unless they are `forced`.
+
+    Two pieces that could each be a whole nucleus stay apart here: their cytoplasm decides later.
+    """
     unit = disc_area(diameter)
-    lobes = split_at_necks(without_specks(chromatin, _SMALLEST_LOBE * unit) | forced, diameter)
-    boxes = ndimage.find_objects(lobes)
-    areas = np.bincount(lobes.ravel())
-    stain = np.bincount(lobes.ravel(), purple(density).ravel()) / areas.clip(1)
-    extents = {i: np.array([(s.start, s.stop) for s in box]) for i, box in enumerate(boxes, 1)}
-    group = np.arange(len(areas))
-    for _, a, b in sorted(_close_pairs(lobes, boxes, _WIDEST_GAP * diameter)):
+    lobes = _split_at_necks(without_specks(chromatin, _SMALLEST_LOBE * unit) | forced, diameter)
+    pixels = np.bincount(lobes.ravel())
+    stain = np.bincount(lobes.ravel(), purple(density).ravel()) / pixels.clip(1)
+    # The border may hide half of a piece.
+    is_cut = on_border(lobes)
+    areas = pixels / unit * np.where(is_cut, 1.5, 1)
+    group, total = np.arange(len(areas)), areas.copy()
+    for _, a, b in sorted(_close_pairs(lobes, _WIDEST_GAP * diameter)):
         small, large = sorted((a, b), key=lambda lobe: areas[lobe])
+        alike = stain[small] > 0.7 * stain[large]
         first, second = group[a], group[b]
-        both = np.hstack([extents[first], extents[second]])
-        alike = stain[small] > 0.7 * stain[large] or areas[small] > _SMALLEST_NUCLEUS * unit
-        if first != second and alike and np.ptp(both, axis=1).max() < _WIDEST_NUCLEUS * diameter:
-            group[group == second], extents[first] = first, both
-    total = np.bincount(group, areas)
-    thickest = np.zeros(len(total))
-    np.maximum.at(thickest, group[lobes[lobes > 0]], depth(filled(lobes > 0))[lobes > 0])
-    keep = (total > _SMALLEST_NUCLEUS * unit) & (thickest > 0.13 * diameter)
-    keep[group[lobes[forced]]], keep[0] = True, False
-    return np.asarray((np.cumsum(keep) * keep)[group][lobes])
+        whole = _SMALLEST_NUCLEUS if is_cut[small] else _WHOLE_NUCLEUS
+        if first != second and alike and total[[first, second]].min() < whole:
+            group[group == second] = first
+            total[first] += total[second]
+    groups = group[lobes]
+    widths = thickness(groups, filled(lobes > 0), len(total))
+    keep = (total > _SMALLEST_NUCLEUS) & (widths > _THINNEST_NUCLEUS * diameter)
+    keep[groups[forced]], keep[0] = True, False
+    return np.asarray((np.cumsum(keep) * keep)[groups])
 
 
-def split_at_necks(mask: Array, diameter: float) -> Array:
-    """Label the pieces, cutting any that is too wide for one nucleus where it narrows."""
+def _split_at_necks(mask: Array, diameter: float) -> Array:
+    """Label the pieces, cutting those large enough for two nuclei where they narrow."""
     labels, areas = pieces(mask)
-    count = len(areas)
+    count = len(areas) - 1
     for index, box in enumerate(ndimage.find_objects(labels), start=1):
-        if max(side.stop - side.start for side in box) > _WIDEST_NUCLEUS * diameter:
+        if areas[index] > 2 * _WHOLE_NUCLEUS * disc_area(diameter):
             piece = labels[box] == index
-            parts = bulges(filled(piece), 0.1 * diameter) * piece
-            labels[box][parts > 1] = parts[parts > 1] + count - 2
-            count += max(int(parts.max()) - 1, 0)
-    return np.asarray(np.unique(labels, return_inverse=True)[1] + mask.all())
+            parts = bulges(filled(piece), _NECK * diameter) * piece
+            for part in np.unique(parts[piece])[1:]:
+                count += 1
+                labels[box][parts == part] = count
+    return labels
 
 
-def bulges(mask: Array, prominence: float) -> Array:
-    """Label the parts of a shape whose radius exceeds that of the necks between them by so much."""
-    inside = depth(np.pad(mask, 1))
-    markers, count = ndimage.label(h_maxima(inside, prominence), np.ones((3, 3)))
-    if count < 2:
-        return mask.astype(np.int32)
-    return np.asarray(watershed(-inside, markers, mask=inside > 0)[1:-1, 1:-1])
-
-
-def _close_pairs(
-    lobes: Array, boxes: list[tuple[slice, ...]], widest: float
-) -> list[tuple[float, int, int]]:
+def _close_pairs(lobes: Array, widest: float) -> list[tuple[float, int, int]]:
     pairs = []
-    margin = int(widest) + 1
-    for index, box in enumerate(boxes, start=1):
-        near = lobes[tuple(slice(max(s.start - margin, 0), s.stop + margin) for s in box)]
+    for index, box in enumerate(ndimage.find_objects(lobes), start=1):
+        near = lobes[widened(box, int(widest) + 1)]
         others = np.unique(near[near > index])
         if others.size:
             gaps = ndimage.minimum(depth(near != index), near, others)

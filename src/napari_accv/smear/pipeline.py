@@ -18,18 +18,18 @@ from napari_accv.model.solver import Problem, solve
 from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINTED_BACKGROUND
 from napari_accv.settings import Settings
 from napari_accv.smear.grid import resize_labels
-from napari_accv.smear.hints import Hints, hinted_nuclei, read_hints
+from napari_accv.smear.hints import HINT_WEIGHT, Hints, hinted_nuclei, read_hints
 from napari_accv.smear.light import estimate_light
 from napari_accv.smear.measure import check_pixel_size
 from napari_accv.smear.nucleus import nucleus_evidence
 from napari_accv.smear.red_cells import fill_pale_centres
 from napari_accv.smear.result import Smear, WhiteCell
 from napari_accv.smear.scene import Scene, check_colour, look_at
-from napari_accv.smear.shapes import filled, touching
+from napari_accv.smear.shapes import filled, grown, pieces, touching
 from napari_accv.smear.survey import SmearCalibration, survey
-from napari_accv.smear.white_cells import HINT_WEIGHT, white_cell_windows
+from napari_accv.smear.white_cells import close_ups
 
-R = dict(stain=2.0, cell=3.0, nucleus=3.0)
+R = dict(stain=2.0, cell=3.0, nucleus=1.0)
 
 
 def calibrate_smear(image: Image, settings: Settings) -> SmearCalibration:
@@ -77,7 +77,8 @@ def evolve_smear(
         yield smear
     all_converged = converged
 
-    for window, density, core, evidence in white_cell_windows(scene, nuclei, hints):
+    for close_up in close_ups(scene, nuclei, hints):
+        window, density, core, evidence = close_up.window, close_up.density, close_up.core, close_up.evidence
         done = smear._white_cells
         stage, progress = f"Outlining white cell {len(done) + 1}", (1 + 2 * len(done)) / solves
         smear = replace(smear, stage=stage, progress=min(progress, 0.99))
@@ -102,9 +103,19 @@ def _stain_evidence(scene: Scene, hints: Hints) -> Floats:
     """Positive on anything dark enough to be a cell, and on the pale centres of red cells."""
     evidence = (6 * (scene.cover - 0.5)).clip(-3, 3)
     stained = ndimage.uniform_filter(evidence, 3) > 0
+    platelets = _free_purple(scene, stained)
+    evidence[platelets], stained[platelets] = -3, False
     centres = fill_pale_centres(stained, scene.diameter) & ~stained
     evidence[ndimage.binary_dilation(centres)] = 3
     return np.asarray(evidence + HINT_WEIGHT * hints.cell)
+
+
+def _free_purple(scene: Scene, stained: Array) -> Array:
+    """Platelets and stain: purple with glass around it. Within a red cell it may be a parasite."""
+    patches, areas = pieces(grown(scene.chromatin & (scene.nuclei == 0), 3))
+    rim = patches * ~grown(scene.chromatin, 2)
+    on_glass, around = (np.bincount(ids.ravel(), minlength=len(areas)) for ids in (rim * ~stained, rim))
+    return np.asarray((on_glass > 0.5 * around)[patches] & (patches > 0) & (rim == 0))
 
 
 def _evolve(

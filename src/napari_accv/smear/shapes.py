@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
+from skimage.morphology import local_maxima, reconstruction
+from skimage.segmentation import watershed
 
 from napari_accv.arrays import Array
 
@@ -59,3 +61,27 @@ def disc_diameter(area: float) -> float:
 def grown(mask: Array, distance: float) -> Array:
     """Everything within about `distance` of the mask, along each axis."""
     return np.asarray(ndimage.maximum_filter(mask, 2 * round(distance) + 1))
+
+
+def bulges(mask: Array, prominence: float) -> Array:
+    """Label the parts of a shape whose radius exceeds that of the necks between them by so much."""
+    inside = depth(np.pad(mask, 1))
+    # Not h_maxima, which keeps two equal peaks however shallow the dip between them.
+    tops = local_maxima(reconstruction(inside - prominence, inside))
+    markers, count = ndimage.label(tops & (inside > 0), np.ones((3, 3)))
+    if count < 2:
+        return mask.astype(np.int32)
+    return np.asarray(watershed(-inside, markers, mask=inside > 0)[1:-1, 1:-1])
+
+
+def on_border(labels: Array) -> Array:
+    """For each id, whether it touches the edge of the picture."""
+    rim = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    return np.bincount(rim, minlength=labels.max() + 1) > 0
+
+
+def thickness(labels: Array, solid: Array, count: int) -> Array:
+    """For each id below `count`, the diameter of the widest disc in `solid` that is centred on it."""
+    widths, where = np.zeros(count), labels > 0
+    np.maximum.at(widths, labels[where], 2 * depth(solid)[where])
+    return widths

@@ -11,7 +11,7 @@ from napari_accv.arrays import Array, Floats
 from napari_accv.smear.grid import Grid
 from napari_accv.smear.light import Light
 from napari_accv.smear.red_cells import fill_pale_centres
-from napari_accv.smear.shapes import depth, disc_diameter, filled, pieces, without_specks
+from napari_accv.smear.shapes import depth, disc_diameter, filled, grown, pieces, without_specks
 from napari_accv.smear.stain import FAINTEST, half_way, looks_nuclear, purple
 
 _VIEW = 240
@@ -69,6 +69,8 @@ def _survey_view(density: Floats) -> tuple[float | None, Array | None]:
         nuclear[:] = False
     nuclear = without_specks(nuclear, 12)
     largest = disc_diameter(pieces(filled(nuclear))[1].max())
+    lobes_together, _ = pieces(grown(nuclear, 0.15 * largest))
+    largest = disc_diameter(np.bincount(lobes_together[filled(nuclear)], minlength=1).max())
     distance = depth(~without_specks(nuclear, 0.1 * largest**2))
 
     stained = _stained(green, (distance > 0.15 * largest) & ~nuclear, floor)
@@ -79,8 +81,12 @@ def _survey_view(density: Floats) -> tuple[float | None, Array | None]:
     if (radii[is_red] ** 2).sum() > 0.04 * largest**2:
         diameter = 2 * _typical_radius(radii[is_red])
         red = stained & ~nuclear & (distance > 0.15 * largest)
-        if np.count_nonzero(red) > 0.003 * green.size or diameter > 20:
-            return max(diameter, 0.4 * largest), np.median(density[:, red], axis=1)
+        colour = np.median(density[:, red], axis=1)
+        are_specks = np.count_nonzero(red) < 0.003 * green.size and diameter < 20
+        # Some rapid stains burst the red cells, and the scraps that remain give no scale.
+        are_scraps = nuclear.any() and 9 * colour[1] < np.median(green[nuclear]) and red.mean() < 0.2
+        if not (are_specks or are_scraps):
+            return max(diameter, 0.4 * largest), colour
     if largest > max(12, 0.05 * min(green.shape)):
         return 0.9 * largest, None
     return None, None

@@ -1,68 +1,94 @@
-"""A close look at each white cell, and parting cells whose nuclei were taken for one."""
+"""A close look at each white cell, and deciding which nearby nuclei share one."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.cytoplasm import cell_evidence
-from napari_accv.smear.grid import Grid
-from napari_accv.smear.hints import Hints
-from napari_accv.smear.nuclei import bulges
+from napari_accv.smear.grid import Grid, resize
+from napari_accv.smear.hints import HINT_WEIGHT, Hints
 from napari_accv.smear.scene import Scene
-from napari_accv.smear.shapes import disc_area, disc_diameter, filled, touching
+from napari_accv.smear.shapes import bulges, disc_diameter, filled, grown, touching
 
-#: A sure hint outweighs any evidence from the picture.
-HINT_WEIGHT = 10
 # Points across the window on a white cell.
 _WINDOW = 160
+# Two cells meet at a waist at least this much narrower than they are, in red-cell diameters.
+_WAIST = 0.08
 
 
-def white_cell_windows(
-    scene: Scene, nuclei: Array, hints: Hints
-) -> Iterator[tuple[Grid, Floats, Array, Floats]]:
-    """For each white cell: a window, and on it the density, the nucleus and the cell's evidence."""
-    for index, box in enumerate(ndimage.find_objects(nuclei), start=1):
-        area = np.count_nonzero(nuclei[box] == index)
-        window = _window_around(box, area, scene)
-        density = scene.light.density(window)
-        hint = HINT_WEIGHT * window.take_from(hints.white, scene.grid)
-        core = window.take_from(nuclei == index, scene.grid) > 0.5
-        others = (window.take_from(nuclei > 0, scene.grid) > 0.5) & ~core
-        if not core.any():
-            continue
-        evidence = cell_evidence(density, core, others, hint)
-        diameter = scene.diameter * scene.grid.step / window.step
-        parts = _separate_cells(filled(touching(evidence > 0, core)), core, diameter)
-        if not parts:
-            yield window, density, core, evidence
-        for part in parts:
-            rest = others | (core & ~part)
-            alone = cell_evidence(density, core & part, rest, hint)
-            beyond = ndimage.binary_erosion(np.any(parts, axis=0) & ~part)
-            yield window, density, core & part, np.where(beyond, -3, alone)
+@dataclass(frozen=True)
+class CloseUp:
+    """One white cell on a window of its own."""
+
+    window: Grid
+    density: Floats
+    #: The surest part of its nucleus.
+    core: Array
+    #: Positive inside the cell, negative outside.
+    evidence: Floats
 
 
-def _window_around(box: tuple[slice, ...], area: int, scene: Scene) -> Grid:
-    """Room for the widest cytoplasm that such a nucleus can have, and for some surroundings."""
+def close_ups(scene: Scene, nuclei: Array, hints: Hints) -> Iterator[CloseUp]:
+    """Outline around each nucleus. Outlines that join without a waist are lobes of one cell."""
+    boxes = dict(enumerate(ndimage.find_objects(nuclei), start=1))
+    neighbourhoods, _ = ndimage.label(grown(nuclei > 0, 0.6 * scene.diameter))
+    for number, box in enumerate(ndimage.find_objects(neighbourhoods), start=1):
+        members = np.unique(nuclei[box][neighbourhoods[box] == number])
+        alone = {
+            index: _close_up(scene, nuclei, [index], boxes[index], hints)
+            for index in members[members > 0]
+        }
+        for cell in _sharing_a_body(alone, scene, box):
+            if len(cell) == 1:
+                yield alone[cell[0]]
+            else:
+                joint = tuple(
+                    slice(min(side.start for side in sides), max(side.stop for side in sides))
+                    for sides in zip(*(boxes[index] for index in cell), strict=True)
+                )
+                yield _close_up(scene, nuclei, cell, joint, hints)
+
+
+def _close_up(
+    scene: Scene, nuclei: Array, own: list[int], box: tuple[slice, ...], hints: Hints
+) -> CloseUp:
+    area = np.count_nonzero(np.isin(nuclei[box], own))
+    # Room for the widest cytoplasm that such a nucleus can have, and for some surroundings.
     margin = max(0.85 * disc_diameter(area), 0.8 * scene.diameter)
-    scales = np.divide(scene.grid.pixel_shape, scene.grid.shape)
-    rows, columns = (
-        slice(max(int((side.start - margin) * scale), 0), min(int((side.stop + margin) * scale), end))
-        for side, scale, end in zip(box, scales, scene.grid.pixel_shape, strict=True)
-    )
     span = max(side.stop - side.start for side in box) + 2 * margin
-    return Grid.over((rows, columns), span * scene.grid.step / _WINDOW)
+    window = scene.grid.around(box, margin, span / _WINDOW)
+    density = scene.light.density(window)
+    is_own = np.isin(nuclei, own)
+    share = window.take_from(is_own, scene.grid)
+    core = share >= share.max() / 2
+    others = window.take_from((nuclei > 0) & ~is_own, scene.grid) > 0.5
+    hint = HINT_WEIGHT * window.take_from(hints.white, scene.grid)
+    return CloseUp(window, density, core, cell_evidence(density, core, others, hint))
 
 
-def _separate_cells(body: Array, core: Array, diameter: float) -> list[Array]:
-    """The parts of a body that has a waist with a whole nucleus on each side; else nothing."""
-    whole = 0.35 * disc_area(diameter)
-    if core.sum() < 2 * whole:
-        return []
-    parts = bulges(body, 0.09 * diameter)
-    held = np.flatnonzero(np.bincount(parts[core & body], minlength=1) > whole)
-    return [parts == part for part in held] if len(held) > 1 else []
+def _sharing_a_body(alone: dict[int, CloseUp], scene: Scene, box: tuple[slice, ...]) -> list[list[int]]:
+    """The ids of `alone`, in one list for each cell."""
+    if len(alone) == 1:
+        return [list(alone)]
+    view = scene.grid.around(box, 2.5 * scene.diameter, 1)
+    scale = np.divide(view.shape, view.pixel_shape)
+    origin = [side.start for side in view.box]
+    bodies, centres = np.zeros(view.shape, bool), {}
+    for index, close_up in alone.items():
+        corners = (np.array([(s.start, s.stop) for s in close_up.window.box]).T - origin) * scale
+        place = bodies[*map(slice, *corners.round().astype(int).clip(0))]
+        place |= resize(touching(close_up.evidence > 0, close_up.core), place.shape) > 0.3
+        middle = np.argwhere(close_up.core).mean(axis=0) / close_up.core.shape
+        centre = (corners[0] + middle * (corners[1] - corners[0])).astype(int)
+        centres[index] = tuple(centre.clip(0, np.subtract(view.shape, 1)))
+    closed = filled(ndimage.binary_closing(bodies, iterations=2) | bodies)
+    parts = bulges(closed, _WAIST * scene.diameter)
+    cells: dict[int, list[int]] = {}
+    for index, centre in centres.items():
+        cells.setdefault(parts[centre] or -index, []).append(index)
+    return list(cells.values())
