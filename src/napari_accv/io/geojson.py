@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from napari_accv.errors import InputError
 from napari_accv.io.files import atomic_write, read_text
 from napari_accv.io.record import colour_bytes
 from napari_accv.io.regions import Polygon, Region, from_corners, to_corners
@@ -39,7 +40,13 @@ def _to_feature(region: Region) -> dict[str, Any]:
 
 def read_geojson(path: Path) -> list[Region]:
     """The regions of a collection, a list of features, a feature or a bare geometry."""
-    return list(_regions(json.loads(read_text(path))))
+    try:
+        return list(_regions(json.loads(read_text(path))))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path.name} is truncated or not JSON at line {error.lineno}, column {error.colno}; "
+            "export it again."
+        ) from error
 
 
 def _regions(item: Any) -> Iterator[Region]:
@@ -78,8 +85,8 @@ def _polygons(geometry: dict[str, Any]) -> list[Polygon]:
 
 def _colour(owner: dict[str, Any]) -> str | None:
     match owner.get("color", owner.get("colorRGB")):
-        case [int(red), int(green), int(blue), *_]:
-            return f"#{red & 255:02x}{green & 255:02x}{blue & 255:02x}"
+        case [red, green, blue, *_]:
+            return "#" + bytes(int(level) & 255 for level in (red, green, blue)).hex()
         case int(packed):  # before QuPath 0.4
             return f"#{packed & 0xFFFFFF:06x}"
     return None
