@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,10 @@ from napari_accv.model.segmentation import evolve_phases, initialize_phases
 from napari_accv.settings import MAX_PHASES, Settings
 from napari_accv.smear.pipeline import evolve_smear
 from napari_accv.smear.result import Smear
+
+if TYPE_CHECKING:
+    from napari_accv.large.cells import TiledSmear
+    from napari_accv.large.phases import TiledResult
 
 
 def initialize(
@@ -46,14 +51,14 @@ def segment(
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     settings: Settings | None = None,
-) -> Result:
+) -> Result | TiledResult:
     """Divide an image into regions of similar colour with smooth outlines.
 
     Parameters
     ----------
     image
         (Y, X), or (Y, X, 3 or 4) for colour, whose alpha is ignored. Any other layout needs
-        `channel_axis` or `axes`.
+        `channel_axis` or `axes`. A dask array is solved in tiles, and gives lazy labels.
     phases
         How many kinds of region there are, background included, from 2 to 16. By default as
         in `settings`, or else one for each label of `seeds`, or else 4.
@@ -78,6 +83,12 @@ def segment(
     InputError
         If an argument cannot be used. The message says what to change.
     """
+    if _is_lazy(image, seeds, corrections):
+        from napari_accv.large.phases import segment_tiles
+        from napari_accv.large.scene import Scene
+
+        scene = Scene.from_arguments(image, mask, channel_axis, axes, spacing)
+        return segment_tiles(scene, _with_phases(settings, phases, None))
     states = iterate(
         image, phases, seeds=seeds, corrections=corrections, mask=mask,
         channel_axis=channel_axis, axes=axes, spacing=spacing, settings=settings,
@@ -114,7 +125,7 @@ def segment_smear(
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     settings: Settings | None = None,
-) -> Smear:
+) -> Smear | TiledSmear:
     """Find, outline and measure the red and white cells in an RGB picture of a stained smear.
 
     Parameters
@@ -127,6 +138,12 @@ def segment_smear(
     mask, channel_axis, settings
         As for `segment`. `Settings(cell_diameter=...)` overrides the scale.
     """
+    if _is_lazy(image, seeds, corrections):
+        from napari_accv.large.cells import segment_smear_tiles
+        from napari_accv.large.scene import Scene
+
+        scene = Scene.from_arguments(image, mask, channel_axis)
+        return segment_smear_tiles(scene, settings or Settings(), pixel_size)
     states = evolve_smear(
         check_image(image, mask=mask, channel_axis=channel_axis),
         settings or Settings(),
@@ -135,6 +152,16 @@ def segment_smear(
         pixel_size=pixel_size,
     )
     return deque(states, maxlen=1)[0]
+
+
+def _is_lazy(image: ArrayLike, *paintings: object) -> bool:
+    if not type(image).__module__.startswith("dask."):
+        return False
+    if any(painting is not None for painting in paintings):
+        raise InputError(
+            "Seeds and corrections need the image in memory; pass image.compute(), or a crop of it."
+        )
+    return True
 
 
 def _with_phases(

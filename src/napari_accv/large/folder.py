@@ -185,7 +185,7 @@ class _Run:
     def _tables(self, entries: list[Entry]) -> Iterator[pd.DataFrame]:
         paths = [Path(os.path.normpath(self._ledger.output / entry.source)) for entry in entries]
         for entry, name in zip(entries, _distinct_names(paths), strict=True):
-            table = pd.read_csv(self._ledger.rows(entry), float_precision="round_trip")
+            table = pd.read_csv(self._ledger.rows(entry), dtype=str, keep_default_na=False)
             table.insert(0, "source", name)
             yield table
 

@@ -25,7 +25,7 @@ import psutil
 
 from napari_accv.errors import InputError
 from napari_accv.io import atomic_write
-from napari_accv.large.sources import files_of, signature
+from napari_accv.large.sources import RECORD_FOLDER, files_of, signature
 
 _FORMAT = 1
 
@@ -66,7 +66,7 @@ class Ledger:
 
     def __init__(self, output: Path, overwrite: bool) -> None:
         self.output, self._overwrite = output.resolve(), overwrite
-        self._folder = self.output / ".accv"
+        self._folder = self.output / RECORD_FOLDER
 
     @contextmanager
     def staging(self) -> Iterator[Path]:

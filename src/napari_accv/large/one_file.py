@@ -64,7 +64,8 @@ def run_job(staging: Path, job: Job) -> tuple[Path, dict[str, str]]:
         ids, count = _phases(job, scene, pixels)
         labels = described(ids, palette.phase_names(count), palette.phase_colours(count))
         layers = {"labels": saved("labels", labels)}
-        table = measure_phases(pixels, layers["labels"], count, len(spacing), rgb=image.rgb)
+        measured = scene.pixels if job.in_pieces else pixels
+        table = measure_phases(measured, layers["labels"], count, len(spacing), rgb=image.rgb)
     else:
         smear = _smear(job, scene, pixels, image.pixel_size)
         classes = described(smear.classes, palette.CLASS_NAMES, palette.CLASS_COLOURS)

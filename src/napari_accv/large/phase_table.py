@@ -19,7 +19,7 @@ def measure_phases(
 ) -> pd.DataFrame:
     """One row for each of `count` phases in each plane, or in each volume if `ndim` is 3."""
     planes, channels = pixels.shape[: -ndim - 1], pixels.shape[-1]
-    if isinstance(pixels, np.ndarray) and isinstance(labels.data, np.ndarray):
+    if isinstance(pixels, np.ndarray):
         parts = [_sums(count, at, pixels[at], labels.data[at]) for at in np.ndindex(planes)]
     else:
         scene = Scene.of(pixels, spacing=(1.0,) * ndim)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,9 @@ from napari_accv.model.result import Result
 from napari_accv.model.segmentation import evolve_phases
 from napari_accv.settings import Settings
 
-_LEAST_MARGIN, _MOST_MARGIN = 16, 256
+_LEAST_MARGIN = 16
+#: By the number of axes: the margins of a volume cost far more.
+_MOST_MARGIN = {2: 256, 3: 32}
 _MARGIN_IN_OUTLINE_WIDTHS = 12
 
 
@@ -40,10 +42,10 @@ class TiledResult:
 def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> TiledResult:
     """Calibrate now, on a sample, and leave the tiles for later."""
     sample: Result = deque(evolve_phases(sample_image(scene), settings), maxlen=1)[0]
-    calibration = sample._calibration
+    calibration = _tile_calibration(sample)
     width = math.sqrt(calibration.rate / (settings.lam * closest_gap(calibration.means)))
     margin = _LEAST_MARGIN + _MARGIN_IN_OUTLINE_WIDTHS * width + 3 * calibration.blur
-    tiling = Tiling.of(scene, min(margin, _MOST_MARGIN), side)
+    tiling = Tiling.of(scene, min(margin, _MOST_MARGIN[len(scene.spacing)]), side)
     count = len(sample.fields)
     solve = partial(_solve, tiling, scene.spacing, settings, calibration, count)
     solved = tiling.map(solve, scene.pixels, scene.mask)
@@ -55,6 +57,13 @@ def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> 
         meta=np.empty((0,) * (solved.ndim + 1), np.float32),
     )  # fmt: skip
     return TiledResult(labels, fields, sample.means, sample.energy, sample.converged)
+
+
+def _tile_calibration(sample: Result) -> Calibration:
+    """Means halfway along their path, as outlines remember where the means were at the start."""
+    final = sample._calibration
+    first = sample._run.calibration.means[sample._readout[2]]
+    return replace(final, means=(first + final.means) / 2)
 
 
 def _solve(

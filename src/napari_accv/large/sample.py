@@ -4,29 +4,32 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import dask
 import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
-from napari_accv.large.scene import MODEST_PIXELS, Scene, as_image, counted
+from napari_accv.large.scene import MODEST_PIXELS, Scene, Tiling, as_image, counted
 from napari_accv.model.image import Image
 
 _PATCH = {2: (512, 512), 3: (32, 64, 64)}
 _SAMPLE_PIXELS = 2**22
 #: Places looked at in one go, and in all before settling for a slide that seems blank.
 _ROUND, _MOST_PLACES = 48, 4096
-#: A patch with less than this share of the best contrast holds glass alone.
-_BLANK = 0.15
-_SMOOTHING = 8
+#: Less than this share of the strongest contrast is mere glass, or no new colour.
+_FAINT = 0.1
+_RUN, _JUDGED_PIXELS = 8, 40_000
 
 
 @dataclass(frozen=True)
 class _Patch:
     pixels: Array
     valid: Array
+    #: The least, mean and greatest value of each channel.
+    colours: Array
     contrast: float
     #: The contrast is more than noise or uneven light would give.
     has_objects: bool
@@ -62,7 +65,8 @@ def _choose_patches(scene: Scene) -> list[_Patch]:
     sides = (1,) * len(scene.planes) + tuple(
         np.minimum(np.multiply(patch, 2), scene.space).tolist()
     )
-    counts = [-(-size // side) for size, side in zip(scene.shape, sides, strict=True)]
+    place = Tiling(sides, sides, (0,) * len(sides))
+    counts = replace(place, shape=scene.shape).counts
     total = math.prod(counts)
     order = np.random.default_rng(0).choice(total, min(total, _MOST_PLACES), replace=False)
     found: list[_Patch] = []
@@ -74,41 +78,52 @@ def _choose_patches(scene: Scene) -> list[_Patch]:
         for corner in corners.tolist():
             box = tuple(slice(at, at + side) for at, side in zip(corner, sides, strict=True))
             mask = None if scene.mask is None else scene.mask[box]
-            tasks.append(dask.delayed(_busiest_patch)(scene.pixels[box], mask, patch))
-        found += filter(None, dask.compute(*tasks))
-        found.sort(key=lambda candidate: -candidate.contrast)
-        del found[2 * step : -1]
-        if sum(candidate.has_objects for candidate in found) >= wanted:
+            tasks.append(place.map(partial(_patches_of, patch), scene.pixels[box], mask))
+        found += (candidate for result in dask.compute(*tasks) for candidate in result.item())
+        found = _selected(found, wanted)
+        if 2 * sum(candidate.has_objects for candidate in found) >= wanted:
             break
-    if not found:
+    return found
+
+
+def _selected(patches: list[_Patch], count: int) -> list[_Patch]:
+    """Up to half for being unlike the others, so that rare colours show; the rest typical."""
+    if not patches:
         return []
-    busy = [candidate for candidate in found if candidate.contrast >= _BLANK * found[0].contrast]
-    # Every degree of contrast is kept, rare dark cells first, and one patch stands for the glass.
-    glass = found[-1:] if len(busy) < len(found) else []
-    ranks = np.linspace(0, len(busy) - 1, min(len(busy), wanted - len(glass))).round()
-    return [busy[int(rank)] for rank in ranks] + glass
+    patches = sorted(patches, key=lambda patch: -patch.contrast)
+    colours = np.array([patch.colours for patch in patches])
+    chosen, novelty = [0], np.abs(colours - colours[0]).max(axis=1)
+    faint = _FAINT * max(patches[0].contrast, novelty.max())
+    while 2 * len(chosen) < count and novelty.max() > faint:
+        chosen.append(int(novelty.argmax()))
+        novelty = np.minimum(novelty, np.abs(colours - colours[chosen[-1]]).max(axis=1))
+    busy = [at for at, patch in enumerate(patches) if patch.contrast > faint and at not in chosen]
+    ranks = np.linspace(0, len(busy) - 1, min(len(busy), count - len(chosen)))
+    return [patches[at] for at in chosen + [busy[round(rank)] for rank in ranks]]
 
 
-def _busiest_patch(pixels: Array, mask: Array | None, shape: tuple[int, ...]) -> _Patch | None:
+def _patches_of(
+    shape: tuple[int, ...], index: tuple[int, ...], pixels: Array, mask: Array | None
+) -> list[_Patch]:
     valid = counted(pixels, mask)
     valid = valid.reshape(valid.shape[-len(shape) :])
     pixels = pixels.reshape(*valid.shape, -1)
-    ends = [{0, size - side} for size, side in zip(valid.shape, shape, strict=True)]
-    patches = []
-    for corner in itertools.product(*map(sorted, ends)):
-        box = tuple(slice(at, at + side) for at, side in zip(corner, shape, strict=True))
-        if valid[box].any():
-            patches.append(_judged(pixels[box].copy(), valid[box].copy()))
-    return max(patches, key=lambda patch: patch.contrast, default=None)
+    ends = [{0, int(spare)} for spare in np.subtract(valid.shape, shape)]
+    boxes = (
+        tuple(slice(at, at + side) for at, side in zip(corner, shape, strict=True))
+        for corner in itertools.product(*map(sorted, ends))
+    )
+    return [_judged(pixels[box].copy(), valid[box].copy()) for box in boxes if valid[box].any()]
 
 
 def _judged(pixels: Array, valid: Array) -> _Patch:
-    rows = (..., slice(None, None, _SMOOTHING), slice(None))
-    values = pixels[*rows, :][valid[rows]].astype(float)
-    if len(values) < _SMOOTHING:
-        return _Patch(pixels, valid, 0.0, False)
-    runs = values[: len(values) // _SMOOTHING * _SMOOTHING].reshape(-1, _SMOOTHING, values.shape[1])
-    levels = runs.mean(axis=1)
+    """Judged by the means of short runs of pixels, which hold little noise."""
+    where = np.flatnonzero(valid)
+    runs = np.resize(where, (max(len(where) // _RUN, 1), _RUN))[:: 1 + len(where) // _JUDGED_PIXELS]
+    values = pixels.reshape(valid.size, -1)[runs].astype(float)
+    levels = values.mean(axis=1)
+    colours = np.concatenate([levels.min(axis=0), levels.mean(axis=0), levels.max(axis=0)])
     contrast = float(np.ptp(levels, axis=0).max())
-    noise = np.median(np.abs(np.diff(runs, axis=1)))
-    return _Patch(pixels, valid, contrast, contrast > max(4 * noise, 0.1 * np.abs(levels).mean()))
+    noise = np.median(np.abs(np.diff(values, axis=1)))
+    has_objects = contrast > max(4 * noise, _FAINT * np.abs(levels).mean())
+    return _Patch(pixels, valid, colours, contrast, has_objects)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import dask.array as da
 import numpy as np
 from dask.layers import ArrayBlockIdDep
@@ -81,8 +82,10 @@ class Scene:
 def _lazy(array: Any) -> Any:
     if isinstance(array, da.Array):
         return array
-    # Naming an array in memory by its contents would read all of it.
-    return da.from_array(array, -1 if isinstance(array, np.ndarray) else "auto", name=False)
+    if not isinstance(array, np.ndarray):
+        return da.from_array(array, name=False)
+    # `from_array` would copy it.
+    return da.from_delayed(dask.delayed(array, traverse=False), array.shape, array.dtype)
 
 
 def counted(pixels: Array, mask: Array | None) -> Array:

@@ -12,6 +12,7 @@ from napari_accv.errors import InputError
 from napari_accv.io import IMAGE_SUFFIXES
 from napari_accv.io.files import PathLike
 
+RECORD_FOLDER = ".accv"
 _OWN_OUTPUT = re.compile(
     r"(\.labels\.(tiff?|png|zarr)|\.overlay\.png|[.-](cells|phases)\.csv|\.accv|\.geojson"
     r"|\.RoiSet\.zip)$",
@@ -52,6 +53,8 @@ def files_of(path: Path) -> list[Path]:
 
 
 def _expand(given: Path) -> list[Path]:
+    if given.name == RECORD_FOLDER:
+        return []
     if _is_folder(given):
         matches = list(given.iterdir())
     elif os.path.exists(given):  # noqa: PTH110 - Path.exists raises on names that no file can have

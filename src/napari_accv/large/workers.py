@@ -174,7 +174,7 @@ class Cluster:
             self._client.submit(attempt, function, item, pure=False): place
             for place, item in enumerate(items)
         }
-        for future in as_completed(places):
+        for future in as_completed(places, loop=self._client.loop):
             result = attempt(future.result)
             yield places.pop(future), InputError(_DIED) if type(result) is KilledWorker else result
 
@@ -186,7 +186,7 @@ class Cluster:
         def get(graph: Any, keys: Any, **options: Any) -> Any:
             futures = self._client.get(graph, keys, sync=False, **options)
             flat = list(flatten([futures]))
-            for done, _ in enumerate(as_completed(flat), 1):
+            for done, _ in enumerate(as_completed(flat, loop=self._client.loop), 1):
                 report(done / len(flat))
             return self._client.gather(futures)
 

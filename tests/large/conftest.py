@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from napari_accv.large import one_file
+from napari_accv.large.folder import run_folder
+from napari_accv.settings import Settings
+from napari_accv.synthetic import four_phases
+from napari_accv.synthetic_smear import smear
+
+
+@pytest.fixture
+def save_field(tmp_path):
+    """Saves a small picture of four phases, different for each number of turns."""
+
+    def save(name, turns=0):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        Image.fromarray(np.rot90(four_phases(size=64)[0] * 255, turns).astype(np.uint8)).save(path)
+        return path
+
+    return save
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs into `out`, and gives each outcome by its source's path from `tmp_path`."""
+
+    def run(*inputs, mode="phases", settings=None, **options):
+        paths = [tmp_path / path for path in inputs]
+        outcomes = run_folder(paths, tmp_path / "out", mode, settings or Settings(), **options)
+        return {o.source.relative_to(tmp_path).as_posix(): o for o in outcomes}
+
+    return run
+
+
+@pytest.fixture
+def small_slide(tmp_path, monkeypatch):
+    """A pyramidal TIFF three tiles wide, which is solved in tiles though it is small."""
+    monkeypatch.setattr(one_file, "MODEST_PIXELS", 0)
+    image = smear((160, 2100), white_cells=2, cell_diameter=36)[0]
+    with tifffile.TiffWriter(tmp_path / "slide.tif") as file:
+        file.write(image, tile=(128, 128), subifds=1)
+        file.write(image[::2, ::2], tile=(128, 128), subfiletype=1)
+    return "slide.tif"
