@@ -17,6 +17,7 @@ from napari_accv.plugin.geometry import Transform, Window, plain_transform
 from napari_accv.plugin.layer_data import LayerData
 from napari_accv.plugin.tags import KEY, LABEL_ROLES, Tag, contents, has_changed, tag_in
 
+_TABLE_COLUMNS = {"cell", "type", "y_px", "x_px"}
 _SHAPE_KEYS = ("name", "ndim", "shape_type", "edge_width", "edge_color", "face_color", "visible")
 
 
@@ -98,6 +99,7 @@ def from_bundle(bundle: io.Bundle, stem: str) -> list[LayerData]:
         version=bundle.version,
     )
     companion = Tag(choices=shared.choices, version=bundle.version)
+    table = bundle.table if _TABLE_COLUMNS.issubset(getattr(bundle.table, "columns", ())) else None
     layers: list[LayerData] = []
     if bundle.image is not None:
         names = extras.get("image_names", [stem])
@@ -110,7 +112,7 @@ def from_bundle(bundle: io.Bundle, stem: str) -> list[LayerData]:
                 shared,
                 role=key,
                 window=_window(saved, labels.data.shape),
-                table=bundle.table if key == "cells" else None,
+                table=table if key == "cells" else None,
                 known=labels.data.copy(),
                 painted=saved.get("painted", key == "corrections"),
             )

@@ -10,10 +10,10 @@ import numpy as np
 from magicgui.widgets import FloatSpinBox, Label
 from psygnal import Signal
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtWidgets import QAbstractItemView, QTableView, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from napari_accv.plugin.frames import count_cells
-from napari_accv.plugin.parts import SPACING, button, plain_label, row
+from napari_accv.plugin.parts import button, column, plain_label, row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,16 +53,16 @@ class _Rows(QAbstractTableModel):
             return None
         value = self._columns[index.column()][self.order[index.row()]]
         if isinstance(value, float):
-            return "" if math.isnan(value) else f"{value:.{1 if abs(value) >= 10 else 2}f}"
+            return "" if math.isnan(value) else f"{value:.{2 if 0 < abs(value) < 10 else 1}f}"
         return ("yes" if value else "no") if isinstance(value, np.bool_) else str(value)
 
-    def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
-        if 0 <= column < len(self._columns):
+    def sort(self, place: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
+        if 0 <= place < len(self._columns):
             import pandas as pd
 
             self.beginResetModel()
             rising = order == Qt.SortOrder.AscendingOrder
-            ranked = pd.Series(self._columns[column]).sort_values(ascending=rising, kind="stable")
+            ranked = pd.Series(self._columns[place]).sort_values(ascending=rising, kind="stable")
             self.order = ranked.index.to_numpy()
             self.endResetModel()
 
@@ -107,17 +107,11 @@ class CellTable:
         margin.setDefaultSectionSize(self.view.fontMetrics().height() + 4)
         # The second serves the arrow keys, and the first a row that is already selected.
         self.view.clicked.connect(self._pick)
-        selection.selectionChanged.connect(
-            lambda new, _: new.isEmpty() or self._pick(new.indexes()[0])
-        )
+        selection.selectionChanged.connect(self._follow_selection)
 
         self._bars = (row(Label(value="Pixel size"), self.pixel_size), row(self.measure, self.save))
-        self.native = QWidget()
-        layout = QVBoxLayout(self.native)
-        layout.setContentsMargins(0, SPACING, 0, 0)
-        layout.setSpacing(SPACING)
-        for part in (self.counts, self.view, *(bar.native for bar in self._bars)):
-            layout.addWidget(part)
+        bars = (bar.native for bar in self._bars)
+        self.native = column(self.counts, self.view, *bars, grows=self.view)
 
     def show(self, table: pd.DataFrame | None, pixel_size: float | None, is_stale: bool) -> None:
         if not self.pixel_size.native.hasFocus():
@@ -127,13 +121,17 @@ class CellTable:
             self.table = table
             self._rows.load(table)
             self._header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-            for column, name in enumerate(self._rows.names):
+            for place, name in enumerate(self._rows.names):
                 width = self.view.fontMetrics().horizontalAdvance(name)
-                self._header.resizeSection(column, max(width + 20, 48))
+                self._header.resizeSection(place, max(width + 20, 48))
         if table is None:
             self.counts.setText("Run to count and measure the cells.")
         else:
             self.counts.setText("Edited: press Measure again." if is_stale else count_cells(table))
+
+    def _follow_selection(self, selected: Any, _: Any) -> None:
+        for index in selected.indexes()[:1]:
+            self._pick(index)
 
     def _pick(self, index: QModelIndex) -> None:
         self.picked.emit(int(self._rows.order[index.row()]))

@@ -6,12 +6,12 @@ import math
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, FloatSpinBox, Slider, SpinBox
+from magicgui.widgets import ComboBox, FloatSpinBox, Slider, SpinBox
 from psygnal import Signal
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 from superqt import QCollapsible
 
-from napari_accv.plugin.parts import SPACING, let_shrink, row, tight
+from napari_accv.plugin.parts import Form, column, let_shrink, row
 from napari_accv.settings import OPTIONS, PRESETS, Option, Settings
 
 _DEFAULTS = Settings()
@@ -45,19 +45,15 @@ class SettingsControls:
 
         plain = [self._rows[name] for name, option in OPTIONS.items() if not option.advanced]
         symbols = [self._rows[name] for name, option in OPTIONS.items() if option.advanced]
-        self._plain = tight(Container(widgets=plain))
-        self._symbols = tight(Container(widgets=[self.preset, *symbols]))
+        self._plain = Form(plain)
+        self._symbols = Form([self.preset, *symbols])
         self.advanced = QCollapsible("The paper's parameters")
         self.advanced.addWidget(self._symbols.native)
         self.advanced.setDuration(0)
-        self.native = QWidget()
-        layout = QVBoxLayout(self.native)
-        for part in (self._plain.native, *extras, self.advanced):
-            layout.addWidget(part)
-        layout.addStretch()
-        layout.setSpacing(SPACING)
-        for padded in (layout, self.advanced.layout(), self.advanced.content().layout()):
-            padded.setContentsMargins(0, SPACING, 0, 0)
+        for padded in (self.advanced.layout(), self.advanced.content().layout()):
+            assert padded is not None
+            padded.setContentsMargins(0, 0, 0, 0)
+        self.native = column(self._plain.native, *extras, self.advanced)
         self._display()
 
     @property
@@ -73,17 +69,17 @@ class SettingsControls:
 
     def show_mode(self, mode: str) -> None:
         """Hide the settings that the mode does not read."""
-        for name, option in OPTIONS.items():
-            self._rows[name].visible = option.mode in (None, mode)
-        self.preset.visible = mode == "phases"
+        for form in (self._plain, self._symbols):
+            form.show_only(lambda w: w.name not in OPTIONS or OPTIONS[w.name].mode in (None, mode))
 
     def _add_slider(self, name: str, option: Option) -> None:
-        ends = {"min": _notch(option, option.low), "max": _notch(option, option.high)}
-        slider = self._sliders[name] = Slider(**ends, readout=False, tooltip=option.help)
+        low, high = _notch(option, option.low), _notch(option, option.high)
+        slider = self._sliders[name] = Slider(min=low, max=high, readout=False, tooltip=option.help)
         slider.changed.connect(lambda notch: self._edit(name, _at_notch(option, notch)))
         self.boxes[name].native.setFixedWidth(92)
-        self._rows[name] = row(slider, self.boxes[name], label=option.label)
-        self._rows[name].tooltip = option.help
+        self._rows[name] = row(
+            slider, self.boxes[name], name=name, label=option.label, tooltip=option.help
+        )
 
     def _edit(self, name: str, value: Any) -> None:
         is_auto = not OPTIONS[name].choices and value < OPTIONS[name].low
@@ -116,17 +112,18 @@ def _box(name: str, option: Option) -> Any:
     about: dict[str, Any] = {"name": name, "label": option.label, "tooltip": option.help}
     if option.choices:
         return ComboBox(choices=option.choices, **about)
-    box: Any
-    if option.kind is int:
-        box, decimals = SpinBox(value=int(option.high), max=int(option.high), step=1, **about), 0
-    else:
-        box = FloatSpinBox(value=option.high, max=option.high, step=None, **about)
-        decimals = math.ceil(-math.log10(option.low or option.high / 10_000))
-        decimals = max(decimals, 1)
-        box.native.setDecimals(decimals)
+    can_be_auto = getattr(_DEFAULTS, name) is None
+    if option.kind is int and not can_be_auto:  # this box cannot show a word
+        low, high = int(option.low), int(option.high)
+        return SpinBox(value=high, min=low, max=high, step=1, **about)
+    is_whole = option.kind is int
+    box = FloatSpinBox(value=option.high, max=option.high, step=1 if is_whole else None, **about)
+    finest = option.low or option.high / 10_000
+    decimals = 0 if is_whole else max(math.ceil(-math.log10(finest)), 1)
+    box.native.setDecimals(decimals)
     box.min = option.low
-    if getattr(_DEFAULTS, name) is None:  # one notch below the range stands for None
-        box.min = option.kind(option.low - 10**-decimals)
+    if can_be_auto:  # one notch below the range stands for None
+        box.min = option.low - 10**-decimals
         box.native.setSpecialValueText("auto")
         box.tooltip = f"{option.help} The lowest value, auto, chooses it from the image."
     return box

@@ -35,9 +35,8 @@ def ask_save(parent: QWidget, title: str, stem: str, kinds: Mapping[str, str]) -
         return None
     history.update_save_history(name)
     typed = Path(name)
-    for ending in map(str.lower, kinds.values()):
-        if typed.name.lower().endswith(ending) or f".{typed.name.lower()}" == ending:
-            return typed
+    if f".{typed.name.lower()}".endswith(tuple(map(str.lower, kinds.values()))):
+        return typed
     ending = next((end for end in kinds.values() if Path(f"_{end}").suffix == typed.suffix), None)
     base = typed.stem if ending else typed.name
     path = typed.with_name(base + (ending or filters.get(chosen, next(iter(kinds.values())))))

@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QMenu
 
 from napari_accv import io
 from napari_accv.errors import InputError
-from napari_accv.plugin import dialogs, file_jobs, writer
+from napari_accv.plugin import cells, dialogs, file_jobs, writer
 from napari_accv.plugin.layer_data import LayerData
 from napari_accv.plugin.parts import button, row
 from napari_accv.plugin.runner import Task
@@ -83,7 +83,7 @@ class FileBar:
 
     def ask_to_save(self, kinds: dict[str, str]) -> None:
         stem = self._session.inputs.selection().image.name
-        if not self._session.cell_layers():
+        if not cells.cell_layers(self._session):
             kinds = _SAVED
         if not (path := dialogs.ask_save(self._parent, "Save", stem, kinds)):
             return
@@ -95,7 +95,7 @@ class FileBar:
         """The files that one name stands for, and how to write each."""
         session, suffix = self._session, path.suffix.lower()
         selection = session.inputs.selection()
-        found = session.outputs.all() if session.outputs else {}
+        found = session.layers
         if suffix == ".accv":
             wanted = [
                 *found.values(),
@@ -109,7 +109,7 @@ class FileBar:
         roles = [role for role in ("labels", "classes", "cells") if role in found]
         if not roles:
             raise InputError("There is no result to save yet; press Run first.")
-        if session.is_table_stale():
+        if cells.is_table_stale(session):
             raise InputError("The labels were edited; press Measure again, then save.")
 
         def write(function: Callable[..., Any], role: str) -> Callable[[str], Any]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -38,10 +39,16 @@ def place(layer: Layer, transform: Transform) -> None:
             setattr(layer, key, transform[key])
 
 
+@cache
 def micrometres(unit: Any) -> float | None:
     """The length of one unit, if it is a length."""
     quantity = get_application_registry().Quantity(1, unit)
     return float(quantity.m_as("um")) if quantity.check("[length]") else None
+
+
+def unit_sizes(units: Iterable[Any]) -> Array:
+    """Micrometres a unit, and 1 for those that are no length."""
+    return np.array([micrometres(unit) or 1 for unit in units])
 
 
 def _physical(transform: Transform, ndim: int) -> Array:
@@ -51,7 +58,7 @@ def _physical(transform: Transform, ndim: int) -> Array:
 
 def to_world(transform: Transform, ndim: int) -> Array:
     """The homogeneous matrix from indices to the world, with any lengths in micrometres."""
-    sizes = [micrometres(unit) or 1 for unit in transform.get("units", ["pixel"] * ndim)]
+    sizes = unit_sizes(transform.get("units", ["pixel"] * ndim))
     affine = transform.get("affine", np.eye(ndim + 1))
     return np.asarray(np.diag([*sizes, 1]) @ affine @ _physical(transform, ndim))
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, PushButton
+from magicgui.widgets import ComboBox, PushButton
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
 from psygnal import Signal
 
 from napari_accv.errors import InputError
-from napari_accv.plugin.parts import let_shrink, row, tight
+from napari_accv.plugin.parts import Form, let_shrink, row
 from napari_accv.plugin.source import Selection, is_lazy, plane_axes
 from napari_accv.plugin.tags import image_key, tag_of
 
@@ -48,7 +48,8 @@ class InputControls:
         )
         top = row(self.image, open_button, label="Image")
         rows = [top, self.mode, self.region, self.channels, self.planes]
-        self.container = tight(Container(widgets=rows))
+        self._form = Form(rows)
+        self.native = self._form.native
 
     def _box(self, name: str, tooltip: str) -> ComboBox:
         box = ComboBox(
@@ -108,8 +109,8 @@ class InputControls:
             self._offer(self.planes, self._plane_choices(image))
             regions = self._region_choices(image)
             self._offer(self.region, regions, regions[0][1] if image is not old else None)
-            for box in (self.channels, self.planes):
-                box.visible = len(box.choices) > 1
+            needless = [box for box in (self.channels, self.planes) if len(box.choices) < 2]
+            self._form.show_only(lambda widget: all(widget is not box for box in needless))
         finally:
             self._is_refreshing = False
         if image is not old:

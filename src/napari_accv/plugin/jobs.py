@@ -28,8 +28,8 @@ Steps = Generator[Step, None, None]
 _prepared: set[str] = set()
 
 
-def _prepare(mode: str) -> Iterator[Step]:
-    if mode in _prepared:
+def _prepare(work: str) -> Iterator[Step]:
+    if work in _prepared:
         yield Step("Finding the seeds…")
         return
     yield Step("Preparing… After installing, the first run compiles for up to a minute.")
@@ -40,16 +40,17 @@ def _prepare(mode: str) -> Iterator[Step]:
 
 def initialize(request: Request, is_hidden: bool) -> Steps:
     """Find the seeds of one plane or volume. Hidden ones leave the result on view."""
-    yield from _prepare(request.mode)
+    yield from _prepare(f"{request.mode} seeds")
     source = request.source
     seeds = _find_seeds(request, source.read(source.parts()[0]))
+    _prepared.add(f"{request.mode} seeds")
     frame = Frame({"seeds": seeds.labels}, request.settings.phases)
     if is_hidden:
         text = "Press Run to apply the new settings."
     else:
         text = "Seeds found. Paint on them if you wish, then press Run."
         frame = with_contours(frame, source, seeds.fields, is_last=True)
-    yield Step("Showing the seeds…", render=lambda _: frame, is_last=True, ending=text)
+    yield Step("Showing the seeds…", 0.0, [], render=lambda _: frame, is_last=True, ending=text)
 
 
 def _find_seeds(request: Request, image: Image) -> Any:
@@ -82,7 +83,12 @@ def run(request: Request) -> Steps:
         image = source.read(index)
         for count, state in enumerate(_evolve(request, image, index, calibration), start=1):
             _prepared.add(request.mode)
-            text = f"{state.stage}…" if is_smear else f"Iteration {count}…"
+            if is_smear:
+                text = f"{state.stage}…"
+            elif len(state.energy):
+                text = f"Iteration {len(state.energy)}…"
+            else:
+                text = f"Rough outlines, step {count}…"
             # How many iterations are needed is not known beforehand.
             share = state.progress if is_smear else count / (count + 15)
             render = partial(_render, request, done, index, state, fields)
@@ -100,7 +106,7 @@ def run(request: Request) -> Steps:
     elif is_smear or source.is_stack:
         ending = "Converged."
     else:
-        ending = f"Converged after {count} iterations."
+        ending = f"Converged at iteration {len(state.energy)}."
 
     def finish(is_last: bool) -> Frame:
         frame = render(is_last)

@@ -82,11 +82,12 @@ class Mask:
             by_plane[where].append(Region([[ring[:, plane]]]))
         mask = np.zeros(shape, bool)
         planes = np.moveaxis(mask, plane, (-2, -1))
+        size = (shape[plane[0]], shape[plane[1]])
         for where, regions in by_plane.items():
             if len(by_plane) == 1:  # drawn once, for every plane
-                planes[...] = fill_regions(regions, planes.shape[-2:])
-            elif all(0 <= at < size for at, size in zip(where, planes.shape, strict=False)):
-                planes[where] = fill_regions(regions, planes.shape[-2:])
+                planes[...] = fill_regions(regions, size)
+            elif all(0 <= at < count for at, count in zip(where, planes.shape, strict=False)):
+                planes[where] = fill_regions(regions, size)
         return mask
 
     def _resampled(self, target: Array, shape: tuple[int, ...]) -> Array:

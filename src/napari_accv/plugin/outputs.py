@@ -34,6 +34,8 @@ class Outputs:
                 found.setdefault(tag.role, layer)
                 if tag.owner is None:
                     retag(layer, owner=identity)
+                    if isinstance(layer, Labels):
+                        styles.finish_labels(layer, tag.role)
         return found
 
     def get(self, role: str) -> Layer | None:
@@ -64,14 +66,13 @@ class Outputs:
             yield from self._put_contours(self.tag(request, "contours"), frame.contours)
             # The result and the seeds take turns, as together they hide each other.
             for role, layer in self.all().items():
-                if role in ("seeds", "labels", "classes") or (role == "cells" and not is_result):
-                    is_shown = role in frame.labels and (role == "seeds") != is_result
-                    if layer.visible != is_shown:
-                        layer.visible = is_shown
-                        yield None
+                is_shown = role in frame.labels and (role == "seeds") != is_result
+                if role in ("seeds", *_RESULTS) and layer.visible != is_shown:
+                    layer.visible = is_shown and (role != "cells" or styles.is_outlined(layer))
+                    yield None
             yield from self.put_fields(request, frame.fields if with_fields else None)
         if is_result:
-            for role in set(_RESULTS) - set(frame.labels):
+            for role in ("labels",) if request.mode == "smear" else ("classes", "cells"):
                 yield self._make_way(role)
         front = self.get(next(iter(frame.labels)))
         if active is not None and tag_of(active).role == "corrections" and is_result:
@@ -108,8 +109,8 @@ class Outputs:
         tag, style = replace(tag, known=labels), styles.label_style
         if layer is None:
             layer = Labels(labels.copy(), **style(tag), **self._keywords(tag))
-            layer.brush_size = max(3, max(labels.shape) // 100)
             layer.visible = tag.role != "cells"
+            styles.finish_labels(layer, tag.role)
             self._add(layer)
             return note
         old = tag_of(layer)
@@ -204,7 +205,9 @@ class Outputs:
 
     def _add(self, layer: Layer) -> None:
         retag(layer, owner=str(layer.unique_id))
-        self._viewer.add_layer(layer)
+        layers, contours = self._viewer.layers, self.get("contours")
+        is_below = contours is not None and tag_of(layer).role in ("seeds", "labels", "classes")
+        layers.insert(layers.index(contours) if is_below else len(layers), layer)
         self._viewer.tooltip.visible = True
 
     def _adopt(self, layer: Layer, tag: Tag) -> None:

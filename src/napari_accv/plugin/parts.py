@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import Container, PushButton, Widget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QGridLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 SPACING = 4
 
@@ -18,14 +18,46 @@ def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
     return pressable
 
 
-def tight(container: Container[Any]) -> Container[Any]:
+def row(*widgets: Widget, **about: Any) -> Container[Any]:
+    container = Container(widgets=widgets, layout="horizontal", labels=False, **about)
     container.margins = (0, 0, 0, 0)
     container.native.layout().setSpacing(SPACING)
     return container
 
 
-def row(*widgets: Widget, label: str = "") -> Container[Any]:
-    return tight(Container(widgets=widgets, layout="horizontal", labels=False, label=label))
+def column(*parts: QWidget, grows: QWidget | None = None) -> QWidget:
+    """The parts one above another. Spare height goes to `grows`, or else below them."""
+    widget = QWidget()
+    layout = QVBoxLayout(widget)
+    layout.setContentsMargins(0, SPACING, 0, 0)
+    layout.setSpacing(SPACING)
+    for part in parts:
+        layout.addWidget(part, int(part is grows))
+    if grows is None:
+        layout.addStretch()
+    return widget
+
+
+class Form:
+    """Labelled rows in two columns. magicgui's own labels fall out of line in napari's font."""
+
+    def __init__(self, rows: Sequence[Widget]) -> None:
+        self.native = QWidget()
+        self._captions: dict[Widget, QLabel] = {}
+        grid = QGridLayout(self.native)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(SPACING)
+        grid.setColumnStretch(1, 1)
+        for place, widget in enumerate(rows):
+            caption = self._captions[widget] = QLabel(widget.label)
+            caption.setToolTip(widget.tooltip or "")
+            grid.addWidget(caption, place, 0)
+            grid.addWidget(widget.native, place, 1)
+
+    def show_only(self, wanted: Callable[[Widget], bool]) -> None:
+        for widget, caption in self._captions.items():
+            for part in (caption, widget.native):
+                part.setHidden(not wanted(widget))
 
 
 def plain_label() -> QLabel:

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
+from qtpy.QtWidgets import QSizePolicy
 
 
 class EnergyPlot:
     def __init__(self) -> None:
         self.native = pg.PlotWidget(enableMenu=False)
-        self.native.setFixedHeight(64)
+        self.native.setFixedHeight(66)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.native.setToolTip(
             "The model's energy after each iteration. It falls, and levels off as the outlines "
             "settle."
@@ -21,7 +23,9 @@ class EnergyPlot:
         self.native.hideButtons()
         self.native.getAxis("left").setStyle(showValues=False, tickLength=0)
         self.native.getAxis("left").enableAutoSIPrefix(False)
+        self.native.getAxis("bottom").setHeight(22)
         self.curve = self.native.plot(antialias=True)
+        self.show([])
 
     def show(self, energy: Any) -> None:
         self.curve.setData(np.arange(1, len(energy) + 1), np.asarray(energy, float))

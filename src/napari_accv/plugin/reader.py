@@ -15,6 +15,7 @@ from napari.layers import Image
 from napari_accv import io
 from napari_accv.io.files import PathLike, reading
 from napari_accv.plugin.bundles import from_bundle
+from napari_accv.plugin.canvas import guard_deletions
 from napari_accv.plugin.geometry import Window, transform_of
 from napari_accv.plugin.layer_data import LayerData, from_label_image, from_picture
 from napari_accv.plugin.tags import Tag, tag_of
@@ -26,6 +27,8 @@ _MOST_LOADED_BYTES = 2**28
 
 def get_reader(path: str | Sequence[str]) -> Callable[..., list[LayerData]] | None:
     """napari's entry point."""
+    if (viewer := napari.current_viewer()) is not None:
+        guard_deletions(viewer)
     return read_layers if all(_is_ours(Path(each)) for each in _listed(path)) else None
 
 

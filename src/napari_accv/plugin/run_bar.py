@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QProgressBar
 
-from napari_accv.plugin.parts import SPACING, button, plain_label, row
+from napari_accv.plugin.parts import button, column, plain_label, row
 from napari_accv.plugin.plot import EnergyPlot
 from napari_accv.plugin.runner import Runner, Step
 
-_STATUS_LINES = 3
+_STATUS_HEIGHT = 48
 
 
 class RunBar:
@@ -41,15 +41,10 @@ class RunBar:
         self.status = plain_label()
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         # Room for a usual message, so that the controls below stay under the pointer.
-        self.status.setMinimumHeight(_STATUS_LINES * self.status.fontMetrics().lineSpacing() + 2)
+        self.status.setMinimumHeight(_STATUS_HEIGHT)
         self.plot = EnergyPlot()
 
-        self.native = QWidget()
-        layout = QVBoxLayout(self.native)
-        layout.setContentsMargins(0, SPACING, 0, 0)
-        layout.setSpacing(SPACING)
-        for part in (self._buttons.native, self.progress, self.status, self.plot.native):
-            layout.addWidget(part)
+        self.native = column(self._buttons.native, self.progress, self.status, self.plot.native)
         runner.stepped.connect(self._show_step)
         runner.ended.connect(self._show_ending)
 

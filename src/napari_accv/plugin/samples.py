@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from napari_accv import palette, synthetic
 from napari_accv.arrays import Array
 from napari_accv.plugin.layer_data import LayerData
@@ -32,6 +34,9 @@ def noisy_blocks() -> list[LayerData]:
 
 def _phases(name: str, image: Array, labels: Array) -> list[LayerData]:
     phases = int(labels.max())
+    # Numbered from dark to bright, as a result is.
+    brightness = [image[labels == label].mean() for label in range(1, phases + 1)]
+    labels = (np.argsort(np.argsort(brightness)) + 1).astype(np.uint8)[labels - 1]
     names, colours = legend("phases", phases)
     suggestion = Tag(mode="phases", settings=Settings(phases=phases))
     return _layers(name, image, suggestion, labels, Tag(names=names, colours=colours))

@@ -59,6 +59,8 @@ class Source:
     mask: Mask | None
     #: From the window's indices to the world, along all the viewer's axes.
     matrix: Array
+    #: The window is the region on view.
+    follows_view: bool
 
     def index_at(self, point: Sequence[int], whole: Sequence[int]) -> Index:
         return tuple(slice(None) if axis in whole else at for axis, at in enumerate(point))
@@ -139,20 +141,22 @@ def resolve(
     others = [axis for axis in range(ndim) if axis not in (*plane, channel_axis)]
     space = tuple(sorted([*plane, *others[-1:]])) if selection.scope == "volume" else plane
     sizes = np.array(image.level_shapes[0])
-    unit_sizes = np.array([geometry.micrometres(unit) or 1 for unit in viewer.dims.units])
+    unit_sizes = geometry.unit_sizes(viewer.dims.units)
     point = list(viewer.dims.point * unit_sizes)
     placed = widened(to_world(transform_of(image), ndim), point)
     on_view = apply(np.linalg.inv(placed), _view_corners(viewer) * unit_sizes)[:, -ndim:]
     middle = on_view.mean(axis=0).round().clip(0, sizes - 1)
 
     mask = None if isinstance(selection.region, str) else Mask.of(selection.region, point)
+    is_drawn = mask is not None and bool(mask.rings)
+    follows_view = selection.region == "view" or (is_lazy(image) and not is_drawn)
     level = 0
     if window is None:
         outline = None
-        if is_lazy(image) and mask is not None and mask.rings:
-            outline = np.concatenate(mask.rings_on(placed))[:, -ndim:]
-        elif is_lazy(image) or selection.region == "view":
+        if follows_view:
             outline = _kept(keep, middle, plane, on_view)
+        elif is_lazy(image) and mask is not None:
+            outline = np.concatenate(mask.rings_on(placed))[:, -ndim:]
         low, high = _box(image, outline, plane)
         for axis in others:
             if axis not in space and selection.scope != "planes":
@@ -179,6 +183,7 @@ def resolve(
         pixel_size=pixel_size and pixel_size * window.step[plane[1]],
         mask=mask,
         matrix=placed @ widened(to_image, [0] * len(point)),
+        follows_view=follows_view,
     )
 
 

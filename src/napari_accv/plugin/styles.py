@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from napari.layers import Labels
 from napari.utils.colormaps import Colormap, CyclicLabelColormap, label_colormap
 from napari.utils.colormaps.standardize_color import transform_color
 
@@ -14,8 +15,11 @@ from napari_accv.arrays import Array
 from napari_accv.plugin.tags import Tag
 
 _FIELD_COLOURS = ("#ff00c8", "#00e5ff", "#7cff00", "#ff8c00")
-_OPACITY = {"seeds": 0.9, "corrections": 0.9, "labels": 0.45, "classes": 0.35, "cells": 0.6}
+# Dark, so that an outline is not taken for a class.
+_CELL_OUTLINES = ("#101010", "#1b1464", "#4b0f3f", "#0b3d3a", "#3d2b0b")
+_OPACITY = {"seeds": 0.9, "corrections": 0.9, "labels": 0.45, "classes": 0.35, "cells": 0.8}
 _MOST_CYCLED = 2**14
+_MOST_OUTLINED = 2**21
 
 
 def legend(mode: str | None, phases: int) -> tuple[dict[int, str], dict[int, str]]:
@@ -30,13 +34,24 @@ def label_style(tag: Tag) -> dict[str, Any]:
     style: dict[str, Any] = {"opacity": _OPACITY.get(tag.role, 0.6)}
     if tag.colours:
         style["colormap"] = _colormap(tag.colours)
-    names = tag.names
-    if tag.table is not None and tag.table["cell"].is_unique:
-        names = dict(zip(tag.table["cell"], tag.table["type"] + " cell", strict=True))
-    if names:
+    if names := tag.names_by_id():
         names = {0: "background" if tag.role in ("classes", "cells") else "none"} | names
         style["features"] = {"index": list(names), "class": list(names.values())}
     return style
+
+
+def is_outlined(cells: Labels) -> bool:
+    """Whether the cells are few enough pixels for napari to outline them without a pause."""
+    return bool(np.prod(cells.data.shape[-2:]) <= _MOST_OUTLINED)
+
+
+def finish_labels(layer: Labels, role: str) -> None:
+    """Set what napari takes no keyword for. Cells are outlined, to show how they were split."""
+    side = max(layer.data.shape[-2:])
+    layer.brush_size = max(3, side // 100)
+    if role == "cells" and is_outlined(layer):
+        layer.colormap = CyclicLabelColormap(colors=["transparent", *_CELL_OUTLINES])
+        layer.contour = max(1, round(side / 500))
 
 
 def _colormap(colours: Mapping[int, str]) -> Any:

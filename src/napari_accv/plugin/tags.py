@@ -46,6 +46,12 @@ class Tag:
     #: The version that saved the file that the layer came from.
     version: str | None = None
 
+    def names_by_id(self) -> dict[int, str]:
+        """The classes' names, or for cells "red cell" and "white cell"."""
+        if self.table is None:
+            return self.names
+        return dict(zip(self.table["cell"], self.table["type"] + " cell", strict=True))
+
 
 def tag_in(metadata: Mapping[str, Any] | None) -> Tag:
     tag = (metadata or {}).get(KEY)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, Container, Widget
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QFrame, QScrollArea, QSizePolicy, QTabWidget
+from qtpy.QtWidgets import QFrame, QScrollArea, QTabWidget
 
 from napari_accv.errors import InputError
+from napari_accv.plugin import cells, painting
+from napari_accv.plugin.canvas import guard_deletions
 from napari_accv.plugin.cell_table import CellTable
 from napari_accv.plugin.controls import SettingsControls
 from napari_accv.plugin.file_bar import FileBar
@@ -23,7 +27,7 @@ from napari_accv.plugin.parts import SPACING, button, row
 from napari_accv.plugin.run_bar import RunBar
 from napari_accv.plugin.runner import Runner
 from napari_accv.plugin.session import Session
-from napari_accv.plugin.tags import tag_of
+from napari_accv.plugin.tags import holds_edits, tag_of
 
 _OPEN = "Open an image, or try File > Open Sample > ACCV blood cells."
 _RUN = "Press Run to segment, or Initialize to see the seeds first."
@@ -40,6 +44,7 @@ class SegmentWidget(Container[Widget]):
         self._sync_timer = QTimer(self.native)
         self._sync_timer.setSingleShot(True)
         self._sync_timer.timeout.connect(self._sync)
+        guard_deletions(self._viewer)
         self._build()
         self._lay_out()
 
@@ -50,11 +55,11 @@ class SegmentWidget(Container[Widget]):
         self.preview.changed.connect(lambda: self._changed(moves_seeds=False))
         self.slow.changed.connect(lambda wanted: setattr(self.runner, "slow", wanted))
         self.fields.changed.connect(self._session.show_fields)
-        self.cells.picked.connect(self._session.go_to_cell)
-        self.cells.pixel_size.changed.connect(self._guarded(self._pixel_size_changed))
+        self.cells.picked.connect(partial(cells.go_to_cell, self._session))
+        self.cells.pixel_size.changed.connect(self._pixel_size_changed)
         # Closing the dock takes the panel from its parent; closing the window destroys it.
         self.native_parent_changed.connect(lambda parent: self._listen(parent is not None))
-        self.native.destroyed.connect(lambda: self._listen(False))
+        self.native.destroyed.connect(partial(_stop_listening, weakref.ref(self)))
         self.run_bar.say(_OPEN)
         self._listen(True)
 
@@ -83,9 +88,11 @@ class SegmentWidget(Container[Widget]):
             guarded(session.initialize),
             lambda paused: guarded(lambda: session.run(paused=paused))(),
         )
-        self.legend = PaintBar(lambda label: guarded(lambda: session.paint(label))())
+        self.legend = PaintBar(lambda label: guarded(lambda: painting.paint(session, label))())
         self.files: FileBar = FileBar(session, guarded, self.run_bar.say)
-        self.cells = CellTable(guarded(session.measure), guarded(self.files.ask_to_save_table))
+        self.cells = CellTable(
+            guarded(partial(cells.measure, session)), guarded(self.files.ask_to_save_table)
+        )
 
     def _lay_out(self) -> None:
         scroll = QScrollArea()
@@ -96,12 +103,11 @@ class SegmentWidget(Container[Widget]):
         self.tabs = QTabWidget()
         self.tabs.addTab(scroll, "Settings")
         self.tabs.addTab(self.cells.native, "Cells")
-        self.tabs.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Ignored)
-        self.tabs.setMinimumHeight(150)
-        self.extend([self.inputs.container, self.files.container])
+        self.tabs.setMinimumHeight(120)
         layout = self.native.layout()
-        for place, part in enumerate((self.run_bar.native, self.legend.native, self.tabs), start=1):
-            layout.insertWidget(place, part)
+        parts = (self.inputs.native, self.run_bar.native, self.legend.native, self.tabs)
+        for part in (*parts, self.files.container.native):
+            layout.addWidget(part, int(part is self.tabs))
         layout.setSpacing(SPACING)
         self.margins = (6, SPACING, 6, SPACING)
 
@@ -170,11 +176,10 @@ class SegmentWidget(Container[Widget]):
 
     def _take_up_image(self) -> None:
         """Use what the image was last segmented with, or what its file suggests."""
-        outputs = self._session.outputs
-        if outputs is None:
+        if (image := self.inputs.image.value) is None:
             return
-        found = outputs.all()
-        tag = tag_of(found.get("classes") or found.get("labels") or outputs.image)
+        found = self._session.layers
+        tag = tag_of(found.get("classes") or found.get("labels") or image)
         with self.inputs.changed.blocked(), self.controls.changed.blocked():
             self.inputs.restore(tag.mode, tag.choices)
             self.controls.settings = tag.settings or self.controls.settings
@@ -182,21 +187,19 @@ class SegmentWidget(Container[Widget]):
     def _changed(self, moves_seeds: bool) -> None:
         """A control changed: preview, or bring the seeds up to date."""
         self._sync_soon()
-        outputs, task = self._session.outputs, self.runner.task
-        if outputs is None or (task and task.kind not in ("seeds", "preview")):
+        seeds, task = self._session.layers.get("seeds"), self.runner.task
+        if self.inputs.image.value is None or (task and task.kind not in ("seeds", "preview")):
             return
         if self.preview.value:
             self._guarded(lambda: self._session.run(kind="preview"))()
         elif moves_seeds and self.inputs.planes.value != "planes":
-            if outputs.painted("seeds") is not None:
+            if seeds is not None and holds_edits(seeds):
                 self.run_bar.say("Your painted seeds are kept; Initialize finds new ones.")
-            elif outputs.get("seeds") is not None or (task and task.kind == "seeds"):
+            elif seeds is not None or (task and task.kind == "seeds"):
                 self._guarded(lambda: self._session.initialize(quietly=True))()
 
-    def _pixel_size_changed(self) -> None:
-        self._session.set_pixel_size(self.cells.pixel_size.value)
-        if self._session.cell_layers() and self.runner.task is None:
-            self._session.measure()
+    def _pixel_size_changed(self, size: float) -> None:
+        self._guarded(lambda: cells.set_pixel_size(self._session, size))()
 
     def _sync_soon(self, event: Any = None) -> None:
         self._sync_timer.start()
@@ -207,13 +210,17 @@ class SegmentWidget(Container[Widget]):
         session, image, mode = self._session, self.inputs.image.value, self.inputs.mode.value
         self.run_bar.update_buttons(image is not None, self.inputs.planes.value != "planes")
         self.controls.show_mode(mode)
-        self.legend.show(*session.legend(), session.paint_target(), session.brush())
+        self.legend.show(
+            *painting.legend(session), painting.target(session), painting.brush(session)
+        )
         self.legend.native.setEnabled(image is not None)
-        layers = session.cell_layers()
+        layers = cells.cell_layers(session)
         table = tag_of(layers["cells"]).table if layers else None
         size = None if image is None else tag_of(image).pixel_size or pixel_size_of(image)
-        self.cells.show(table, size, is_idle and session.is_table_stale())
-        self.cells.pixel_size.enabled = is_idle and image is not None
+        self.cells.show(table, size, is_idle and cells.is_table_stale(session))
+        task = self.runner.task
+        is_measuring = task is not None and task.kind == "measure"
+        self.cells.pixel_size.enabled = image is not None and (is_idle or is_measuring)
         self.cells.measure.enabled = is_idle and bool(layers)
         self.cells.save.enabled = is_idle and table is not None
         self.files.save.enabled = is_idle and image is not None
@@ -223,3 +230,9 @@ class SegmentWidget(Container[Widget]):
             self._has_shown_table = True
             if not self.preview.value:
                 self.tabs.setCurrentIndex(1)
+
+
+def _stop_listening(reference: weakref.ref[SegmentWidget], *_: Any) -> None:
+    """The reference is dead where it is the garbage collector that destroys the panel."""
+    if (panel := reference()) is not None:
+        panel._listen(False)

@@ -34,9 +34,7 @@ def write_outlines(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     labels, tag = to_label_image(data, state), tag_in(state.get("metadata"))
     if labels.data.size > MOST_STACK:
         raise InputError("These labels are too large to outline here; save them as .labels.zarr.")
-    if tag.table is not None:
-        kinds = dict(zip(tag.table["cell"], tag.table["type"] + " cell", strict=True))
-        labels = replace(labels, names=kinds)
+    labels = replace(labels, names=tag.names_by_id())
     regions = io.trace_regions(labels, split=tag.role == "classes")
     if (window := tag.window) is not None and window.layer_shape == labels.data.shape:
         first = dict(zip(labels.axes, window.start[window.dropped :], strict=True))

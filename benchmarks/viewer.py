@@ -1,0 +1,141 @@
+"""How the panel responds on a large image: `python -m benchmarks.viewer` (needs a display).
+
+A hold is one turn of the plugin's own code on the GUI thread, with all that napari does inside
+it. The longest gap between the ticks of a fast timer also counts napari's drawing, which is slow
+without a graphics card, and waiting for the worker to let go of the interpreter.
+"""
+
+import argparse
+import statistics
+import time
+from functools import partial
+
+import napari
+from qtpy.QtCore import QEventLoop, QTimer
+
+_REPEATS = 3
+
+
+class Watch:
+    """Records the holds and gaps of the GUI thread."""
+
+    def __init__(self):
+        self.holds, self.gaps = [], []
+
+    def follow(self, owner, method):
+        original = getattr(owner, method)
+
+        def timed(instance, *args):
+            began = time.perf_counter()
+            original(instance, *args)
+            self.holds.append(time.perf_counter() - began)
+
+        setattr(owner, method, timed)
+
+    def click(self, button):
+        began = time.perf_counter()
+        button.native.click()
+        self.holds.append(time.perf_counter() - began)
+
+    def until(self, condition):
+        loop, timer, last = QEventLoop(), QTimer(), time.perf_counter()
+
+        def tick():
+            nonlocal last
+            now = time.perf_counter()
+            self.gaps.append(now - last)
+            last = now
+            if condition():
+                loop.quit()
+
+        timer.timeout.connect(tick)
+        timer.start(5)
+        loop.exec()
+        timer.stop()
+
+    def wait(self, seconds):
+        end = time.perf_counter() + seconds
+        self.until(lambda: time.perf_counter() > end)
+
+
+def seconds(action):
+    began = time.perf_counter()
+    action()
+    return time.perf_counter() - began
+
+
+def report(name, value, unit, target=""):
+    print(f"  {name:<52}{value:>9.2f} {unit:<3}{target}", flush=True)
+
+
+def measure(viewer, panel, watch, image, mode, headless):
+    def run():
+        watch.holds.clear()
+        watch.gaps.clear()
+        watch.click(panel.run_bar.run)
+        watch.until(lambda: panel.runner.is_idle)
+        status = panel.run_bar.status.text()
+        if not status.startswith("Converged"):
+            raise SystemExit(status)
+        return max(watch.holds), max(watch.gaps)
+
+    viewer.layers.clear()
+    viewer.add_image(image)
+    panel.inputs.mode.value = mode
+    watch.wait(0.5)
+    print(f"{mode}, {image.shape[0]} × {image.shape[1]}")
+    report("longest hold in the run that adds the layers", 1000 * run()[0], "ms")
+    alone, shown, worst = [], [], []
+    for _ in range(_REPEATS):
+        watch.wait(0.3)
+        alone.append(seconds(headless))
+        shown.append(seconds(lambda: worst.append(run())))
+    alone, shown = statistics.median(alone), statistics.median(shown)
+    report("longest hold in later runs", 1000 * max(w[0] for w in worst), "ms", "target 100")
+    report("longest gap in later runs", 1000 * max(w[1] for w in worst), "ms")
+    report("without a viewer", alone, "s")
+    report("in the viewer", shown, "s")
+    report("ratio", shown / alone, "", "target 1.5")
+
+    freed, ended = [], []
+    for share in (0.2, 0.45, 0.7):
+        watch.click(panel.run_bar.run)
+        watch.wait(share * alone)
+        began = time.perf_counter()
+        watch.click(panel.run_bar.stop)
+        watch.until(lambda: panel.run_bar.run.enabled)
+        freed.append(time.perf_counter() - began)
+        watch.until(lambda: panel.runner.is_idle)
+        ended.append(time.perf_counter() - began)
+    report("Stop, until the panel is free", 1000 * max(freed), "ms", "target 250")
+    report("Stop, until the kept result is complete", 1000 * max(ended), "ms")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, default=2048, help="of the image, in pixels")
+    side = parser.parse_args().side
+    viewer, watch = napari.Viewer(), Watch()
+    watch.wait(0.5)
+
+    # Imported only now, since the import is part of opening the panel.
+    began = time.perf_counter()
+    import napari_accv as accv
+    from napari_accv.plugin.runner import Runner
+    from napari_accv.plugin.widget import SegmentWidget
+
+    watch.follow(Runner, "_do_one_chore")
+    watch.follow(SegmentWidget, "_sync")
+    _, panel = viewer.window.add_plugin_dock_widget("napari-accv", "Segment")
+    report("opening the panel, imports included", time.perf_counter() - began, "s")
+
+    from napari_accv.synthetic_smear import smear
+
+    image = smear(shape=(side, side), white_cells=max(1, side // 256))[0]
+    measure(viewer, panel, watch, image, "phases", partial(accv.segment, image))
+    measure(viewer, panel, watch, image, "smear", lambda: accv.segment_smear(image).table)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""Handing the user the brush: on the seeds while they are on view, and else on the corrections."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from napari.layers import Labels
+
+from napari_accv.plugin import styles
+from napari_accv.plugin.session import Session
+from napari_accv.plugin.tags import tag_of
+
+
+def target(session: Session) -> str:
+    """The role of the layer to paint on."""
+    seeds = session.layers.get("seeds")
+    is_shown = seeds and seeds.visible and tag_of(seeds).mode == session.inputs.mode.value
+    return "seeds" if is_shown else "corrections"
+
+
+def legend(session: Session) -> tuple[dict[int, str], dict[int, str]]:
+    """The names and colours of the result on view, or else of the one to come."""
+    result = session.layers.get("labels")
+    shown = len(tag_of(result).names) if result and result.visible else 0
+    return styles.legend(session.inputs.mode.value, shown or session.controls.settings.phases)
+
+
+def brush(session: Session) -> int | None:
+    """The id that the user is painting with."""
+    layer = session.viewer.layers.selection.active
+    is_target = isinstance(layer, Labels) and layer is session.layers.get(target(session))
+    is_painting = is_target and layer.mode in ("paint", "fill", "polygon")
+    return int(layer.selected_label) if is_painting else None
+
+
+def paint(session: Session, label: int | None) -> None:
+    """Start painting with an id, or with None stop."""
+    role = target(session)
+    if label is not None and role == "corrections":
+        outputs, request = session.request()
+        tag = outputs.tag(request, role, len(legend(session)[0]))
+        result = outputs.get("classes" if request.mode == "smear" else "labels")
+        if result is not None and request.source.follows_view:
+            tag = replace(tag, window=tag_of(result).window)  # the user may have zoomed in since
+        outputs.offer_corrections(tag)
+    if (layer := session.layers.get(role)) is not None:
+        layer.visible = True
+        session.viewer.layers.selection.active = layer
+        layer.selected_label = label or layer.selected_label
+        layer.mode = "paint" if label else "pan_zoom"
