@@ -8,7 +8,12 @@ from scipy import ndimage
 from napari_accv.arrays import Array, Floats
 
 _BINS = 28
-P = dict(bw=1.6, reg=0.02, cap=3.0, floor=0.02, main=3)
+# Differences in density below this are noise.
+_NOISE = 0.02
+_SUREST = 3.0
+# The share of a sample assumed for any colour. It is higher inside, because a colour that the
+# surroundings lack is more likely cytoplasm that has not been reached yet.
+_UNSEEN_OUTSIDE, _UNSEEN_INSIDE = 2.5e-5, 1.1e-4
 
 
 class ColourOdds:
@@ -22,20 +27,19 @@ class ColourOdds:
         colours = density.reshape(len(density), -1)
         sample = colours[:, usual.ravel()][:, ::3].astype(float)
         variance, axes = np.linalg.eigh(sample @ sample.T / max(sample.shape[1], 1))
-        scaled = (axes / np.sqrt(variance.clip(0) + P["reg"] ** 2)).T.astype(np.float32)
-        scaled[-1] *= P.get("main", 3)
+        scaled = (axes / np.sqrt(variance.clip(0) + _NOISE ** 2)).T.astype(np.float32)
+        scaled[-1] *= 3
         places = np.arcsinh(np.einsum("ac,cp->ap", scaled, colours) / 2)
         low, high = np.quantile(places[:, ::7], [0.002, 0.998], axis=1)[..., None]
         width = np.maximum((high - low) / (_BINS - 1), 0.12)
         bins = ((places - low) / width + 0.5).clip(0, _BINS - 1).astype(np.intp)
         self._bin = np.ravel_multi_index(tuple(bins), (_BINS,) * 3).reshape(density.shape[1:])
-        self._blur = P["bw"] * 0.15 / width.ravel()
+        self._blur = 0.24 / width.ravel()
 
-    def log_odds(self, inside: Array, outside: Array, novelty: float = 0) -> Floats:
-        """Positive where a colour is commoner `inside`; `novelty` for one found in neither."""
-        floor = P["floor"] / _BINS**2
-        ratio = (self._share(inside) + floor * np.exp(novelty)) / (self._share(outside) + floor)
-        return np.asarray(np.log(ratio).clip(-P["cap"], P["cap"]), np.float32).ravel()[self._bin]
+    def log_odds(self, inside: Array, outside: Array) -> Floats:
+        """Positive where a colour is commoner `inside`."""
+        ratio = (self._share(inside) + _UNSEEN_INSIDE) / (self._share(outside) + _UNSEEN_OUTSIDE)
+        return np.asarray(np.log(ratio).clip(-_SUREST, _SUREST), np.float32).ravel()[self._bin]
 
     def _share(self, pixels: Array) -> Array:
         counts = np.bincount(self._bin[pixels], minlength=_BINS**3).astype(np.float32)

@@ -1,4 +1,4 @@
-"""The evidence for where a white cell ends."""
+"""The evidence for where a white cell ends. Lengths are in points of the cell's window."""
 
 from __future__ import annotations
 
@@ -9,54 +9,61 @@ from skimage.morphology import convex_hull_image
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.colour_odds import ColourOdds
 from napari_accv.smear.rays import Rays, best_outline
-from napari_accv.smear.shapes import depth, disc_diameter
+from napari_accv.smear.shapes import depth, disc_diameter, grown, touching
 
-Q = dict(blur=0.8, ring=0.1, far=1.5, rounds=3, stiff=0.6, most=3, edge=6.0, nov=0.5, out=2, inn=1.5, bias=-0.6, prior=0.6, e0=0.03, eg=1.0, ea=0, es=1.0, shift=0.0, lw=0.3, glass=1.0, g0=0.04, tex=0.0, b2=-0.6, dk=0.4)
+_ROUNDS = 3
+# Log odds against every pixel, so that a colour common on both sides stays out.
+_DOUBT = 0.6
+# Density within which a pixel is probably bare glass.
+_GLASS = 0.04
+# A clear edge is worth this much log odds, collected along a ray.
+_EDGE_WEIGHT = 10
+# The slope of brightness at which an edge counts half.
+_CLEAR_EDGE = 0.03
 
 
-def cell_evidence(density: Floats, core: Array, others: Array, hints: Floats) -> Floats:
+def cell_evidence(
+    density: Floats, core: Array, others: Array, hints: Floats, red: Array | None
+) -> Floats:
     """Positive inside the white cell whose nucleus is `core`, negative outside.
 
     Cytoplasm has no fixed colour, so its colours are learnt from around the nucleus, and those
     of red cells and glass from farther off. An outline is fitted, and both are learnt again.
     """
-    smooth = ndimage.gaussian_filter(density, (0, Q["blur"], Q["blur"]))
+    smooth = ndimage.gaussian_filter(density, (0, 0.8, 0.8))
     radius = disc_diameter(core.sum()) / 2
-    hull = convex_hull_image(core)
-    away = depth(~hull)
-    around_core = depth(~core) > 1.5
-    foreign = depth(~others) < 0.6 * radius if others.any() else others
-    inside = (away < Q["ring"] * radius) & around_core
-    outside = (away > min(Q["far"] * radius, np.quantile(away, 0.7))) & ~foreign
+    cell = hull = convex_hull_image(core)
+    away = depth(~hull) / radius
+    beside_core = ~grown(core, 1)
+    to_others = depth(~others) / radius if others.any() else np.full(core.shape, np.inf)
+    foreign = to_others < 0.6
+    inside = (away < 0.1) & beside_core
+    outside = (away > min(1.5, np.quantile(away, 0.7))) & ~foreign
     colours = ColourOdds(smooth, outside)
-    brightness = np.exp(-Q['dk'] * ndimage.gaussian_filter(density, (0, Q["es"], Q["es"])))
-    cell = hull
-    glass = Q["glass"] * np.exp(-((np.abs(smooth).max(axis=0) / Q["g0"]) ** 2))
-    rough = np.log(ndimage.gaussian_filter(np.abs(density[1] - ndimage.gaussian_filter(density[1], 1.2)), 2) + 0.002)
-    rb = ((rough - rough.min()) * 6).astype(int)
-    for turn in range(Q["rounds"]):
-        odds = colours.log_odds(inside & (hints >= 0), outside & (hints <= 0), Q["nov"]) + (Q["b2"] if turn else Q["bias"]) - glass
-        if Q["tex"] and turn:
-            hi, ho = (ndimage.gaussian_filter1d(np.bincount(rb[m], minlength=rb.max() + 1) / max(m.sum(), 1), 1) + 0.01 for m in (inside, outside))
-            odds += Q["tex"] * np.log(hi / ho)[rb]
-        odds[core] = 6
+    if red is not None:
+        outside |= touching(_like_red_cells(smooth, red), away > 0.7) & (away > 0.3)
+    doubt = _DOUBT + np.exp(-((np.abs(smooth).max(axis=0) / _GLASS) ** 2))
+    # Between density and brightness: the first finds edges too far in, the second too far out.
+    brightness = np.exp(-0.4 * ndimage.gaussian_filter(density[1], 1))
+    for _ in range(_ROUNDS):
+        odds = colours.log_odds(inside & (hints >= 0), outside & (hints <= 0)) - doubt
         odds[hull] = odds[hull].clip(0)
-        odds[others] = -3
+        odds[to_others < away] -= 2
+        odds[core], odds[others] = 6, -3
         odds += hints
         rays = Rays(np.argwhere(cell).mean(axis=0), core.shape)
         along = np.where(rays.within, rays.sample(odds), -0.05)
-        gain = np.cumsum(along, axis=1) - along / 2 + Q["edge"] * _rims(rays, brightness, around_core)
-        margin = rays.margin(best_outline(gain, Q["stiff"], Q["most"]))
+        lighter = np.gradient(rays.sample(brightness), axis=1).clip(0) * rays.within
+        edges = _EDGE_WEIGHT * lighter / (lighter + _CLEAR_EDGE)
+        margin = rays.margin(best_outline(np.cumsum(along, axis=1) - along / 2 + edges))
         cell = (margin > 0) | core
-        inside = (margin > Q["inn"]) & around_core
-        outside = (margin < -Q["out"]) & ~foreign
-    return np.asarray((Q["prior"] * (margin + Q["shift"])).clip(-3, 3) + Q["lw"] * odds + hints, np.float32)
+        inside, outside = (margin > 1.5) & beside_core, (margin < -2) & ~foreign
+    return np.asarray((0.6 * margin).clip(-3, 3) + 0.15 * odds + hints, np.float32)
 
 
-def _rims(rays: Rays, brightness: Floats, around_core: Array) -> Floats:
-    """How much each place along the rays looks like the cell's edge."""
-    slopes = np.gradient([rays.sample(channel) for channel in brightness], axis=2)
-    lighter = slopes[1].clip(0)
-    change = np.sqrt((slopes**2).mean(axis=0))
-    edge = Q["eg"] * lighter + Q["ea"] * change
-    return np.asarray(edge / (edge + Q["e0"]) * rays.within)
+def _like_red_cells(density: Floats, red: Array) -> Array:
+    """Solid patches of the red cells' hue, however thick they lie."""
+    amount = np.einsum("c,cyx->yx", red / (red @ red), density)
+    off_hue = np.linalg.norm(density - amount * red[:, None, None], axis=0)
+    alike = (amount > 0.7) & (off_hue < 0.12 * amount * np.linalg.norm(red))
+    return np.asarray(ndimage.binary_opening(alike, iterations=2))

@@ -31,7 +31,9 @@ def find_chromatin(density: Floats, red: Array | None, diameter: float) -> Array
     for index, box in enumerate(ndimage.find_objects(patches), start=1):
         patch = patches[box] == index
         chromatin[box] |= patch & (stain[box] > 0.6 * np.quantile(stain[box][patch], 0.9))
-    return chromatin
+    # The dark rims of cells are purple too, but thin.
+    solid = ~without_specks(~chromatin, _SMALLEST_LOBE * disc_area(diameter))
+    return np.asarray(ndimage.binary_opening(solid, iterations=max(round(diameter / 20), 1)))
 
 
 def group_lobes(chromatin: Array, density: Floats, diameter: float, forced: Array) -> Array:
@@ -47,18 +49,23 @@ def group_lobes(chromatin: Array, density: Floats, diameter: float, forced: Arra
     is_cut = on_border(lobes)
     areas = pixels / unit * np.where(is_cut, 1.5, 1)
     group, total = np.arange(len(areas)), areas.copy()
+    beside_cut = np.zeros(len(areas), bool)
     for _, a, b in sorted(_close_pairs(lobes, _WIDEST_GAP * diameter)):
         small, large = sorted((a, b), key=lambda lobe: areas[lobe])
-        alike = stain[small] > 0.7 * stain[large]
         first, second = group[a], group[b]
-        whole = _SMALLEST_NUCLEUS if is_cut[small] else _WHOLE_NUCLEUS
-        if first != second and alike and total[[first, second]].min() < whole:
+        if first == second or stain[[a, b]].min() < 0.65 * stain[[a, b]].max():
+            continue
+        if is_cut[a] != is_cut[b] and (is_cut[small] or areas[small] > _SMALLEST_NUCLEUS / 2):
+            # A cut piece is a lobe, or the edge of another nucleus: its size cannot tell which.
+            beside_cut[small] |= areas[large] > _SMALLEST_NUCLEUS
+        elif total[[first, second]].min() < _WHOLE_NUCLEUS:
             group[group == second] = first
             total[first] += total[second]
     groups = group[lobes]
     widths = thickness(groups, filled(lobes > 0), len(total))
     keep = (total > _SMALLEST_NUCLEUS) & (widths > _THINNEST_NUCLEUS * diameter)
-    keep[groups[forced]], keep[0] = True, False
+    keep[groups[forced]] = keep[group[beside_cut]] = True
+    keep[0] = False
     return np.asarray((np.cumsum(keep) * keep)[groups])
 
 
@@ -69,7 +76,7 @@ def _split_at_necks(mask: Array, diameter: float) -> Array:
     for index, box in enumerate(ndimage.find_objects(labels), start=1):
         if areas[index] > 2 * _WHOLE_NUCLEUS * disc_area(diameter):
             piece = labels[box] == index
-            parts = bulges(filled(piece), _NECK * diameter) * piece
+            parts = bulges(np.pad(filled(piece), 1), _NECK * diameter)[1:-1, 1:-1] * piece
             for part in np.unique(parts[piece])[1:]:
                 count += 1
                 labels[box][parts == part] = count

@@ -29,7 +29,8 @@ from napari_accv.smear.shapes import filled, grown, pieces, touching
 from napari_accv.smear.survey import SmearCalibration, survey
 from napari_accv.smear.white_cells import close_ups
 
-R = dict(stain=2.0, cell=3.0, nucleus=1.0)
+# The diffusion rate of each solve, as a multiple of lambda.
+_STAIN_SMOOTHING, _CELL_SMOOTHING, _NUCLEUS_SMOOTHING = 2.0, 2.0, 1.0
 
 
 def calibrate_smear(image: Image, settings: Settings) -> SmearCalibration:
@@ -72,7 +73,7 @@ def evolve_smear(
     smear = Smear(image, scene, corrections, pixel_size, scene.cover, stage="Outlining all cells")
     evidence = _stain_evidence(scene, hints)
     start = np.where(seeds > 0, (seeds != PAINTED_BACKGROUND) | (evidence > 2), evidence > 0)
-    for field, energy, converged in _evolve(evidence, start, R["stain"], settings):
+    for field, energy, converged in _evolve(evidence, start, _STAIN_SMOOTHING, settings):
         smear = replace(smear, _stained=field, energy=energy)
         yield smear
     all_converged = converged
@@ -82,7 +83,7 @@ def evolve_smear(
         done = smear._white_cells
         stage, progress = f"Outlining white cell {len(done) + 1}", (1 + 2 * len(done)) / solves
         smear = replace(smear, stage=stage, progress=min(progress, 0.99))
-        for cell, energy, converged in _evolve(evidence, evidence > 0, R["cell"], settings):
+        for cell, energy, converged in _evolve(evidence, evidence > 0, _CELL_SMOOTHING, settings):
             white = WhiteCell(window, cell, np.zeros_like(cell))
             yield replace(smear, _white_cells=(*done, white), energy=energy)
         all_converged &= converged
@@ -91,7 +92,7 @@ def evolve_smear(
         cell = np.where(filled(body) == (cell > 0.5), cell, filled(body).astype(np.float32))
         evidence = nucleus_evidence(density, filled(body), core) + HINT_WEIGHT * hint
         smear = replace(smear, stage=f"Outlining nucleus {len(done) + 1}")
-        for nucleus, energy, converged in _evolve(evidence, evidence > 0, R["nucleus"], settings):
+        for nucleus, energy, converged in _evolve(evidence, evidence > 0, _NUCLEUS_SMOOTHING, settings):
             white = WhiteCell(window, cell, nucleus)
             smear = replace(smear, _white_cells=(*done, white), energy=energy)
             yield smear
@@ -101,7 +102,9 @@ def evolve_smear(
 
 def _stain_evidence(scene: Scene, hints: Hints) -> Floats:
     """Positive on anything dark enough to be a cell, and on the pale centres of red cells."""
-    evidence = (6 * (scene.cover - 0.5)).clip(-3, 3)
+    # A pale cell's edge lies at half of its own darkness, not at half of the usual one.
+    nearby = grown(ndimage.uniform_filter(scene.cover, 3), 0.12 * scene.diameter)
+    evidence = (6 * (scene.cover / nearby.clip(0.5, 1) - 0.44)).clip(-3, 3)
     stained = ndimage.uniform_filter(evidence, 3) > 0
     platelets = _free_purple(scene, stained)
     evidence[platelets], stained[platelets] = -3, False

@@ -11,6 +11,7 @@ from napari_accv.model.jit import kernel
 _RAYS = 96
 _ANGLES = np.arange(_RAYS) * 2 * np.pi / _RAYS
 _WIDEST_TURN = 8
+_STIFFNESS = 0.8
 
 
 class Rays:
@@ -38,10 +39,11 @@ class Rays:
         return np.asarray(outline - np.hypot(y, x), np.float32)
 
 
-def best_outline(gain: Floats, stiffness: float, most: float) -> Array:
+def best_outline(gain: Floats) -> Array:
     """The reach of each ray that collects most `gain`, less a penalty on uneven neighbours."""
     turns = np.abs(np.arange(-_WIDEST_TURN, _WIDEST_TURN + 1))
-    penalty = stiffness * np.where(turns < most, turns**2, most * (2 * turns - most))
+    # Linear beyond three points, which lets the outline turn a real corner.
+    penalty = _STIFFNESS * np.where(turns < 3, turns**2, 6 * turns - 9)
     # Going round one and a half times lets the two ends agree.
     lead = _RAYS // 4
     wrapped = np.vstack([gain[-lead:], gain, gain[:lead]]).astype(np.float32)

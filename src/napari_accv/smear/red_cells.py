@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 from scipy.spatial import KDTree
 from skimage.segmentation import watershed
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.smear.circles import rim_votes
 from napari_accv.smear.shapes import depth, disc_area, filled, on_border, pieces, thickness
 
-K = dict(v=0.35, s=1.1, w=0.5, r=1.0, rw=0.2, d=0.3, e=0.05, m=0.5, rd=0.8, c=1.0, core=0.9, op=1)
+# A disc scores 1, and the gap between three touching discs about 0.65.
+_ROUND_ENOUGH = 0.68
+# The closest that two centres may lie, in radii.
+_SPACING = 1.1
+_LEAST_SCORE = 0.3
+# The largest single cell that is put together again, in usual areas.
+_LARGEST_CELL = 1.5
 
 
 def fill_pale_centres(mask: Array, diameter: float | None) -> Array:
@@ -28,22 +35,23 @@ def fill_pale_centres(mask: Array, diameter: float | None) -> Array:
     summed_depth = np.bincount(holes[inside], depth(inside)[inside] - 0.35, len(areas))
     roundness = 3 * np.sqrt(np.pi) * summed_depth / areas.clip(1) ** 1.5
     size = areas / disc_area(diameter)
-    is_centre = (size < 0.02) | ((size < 0.6) & (roundness > K["rd"]))
+    is_centre = (size < 0.02) | ((size < 0.6) & (roundness > _ROUND_ENOUGH))
     return np.asarray(mask | is_centre[holes] & inside)[margin:-margin, margin:-margin]
 
 
 def split_red_cells(mask: Array, cover: Floats, diameter: float) -> Array:
     """One id for each red cell, found by how well a circle of the usual size fits its rim."""
     inside = depth(mask)
-    radius = diameter / 2
-    score = _rim_votes(mask, cover, K["r"] * radius) + K["d"] * np.minimum(inside / radius, 1)
+    # A little under the usual size, because crowded cells are squeezed.
+    radius = 0.46 * diameter
+    score = next(rim_votes(cover, [radius])) + 0.8 * np.minimum(inside / radius, 1)
     score *= inside > 0.25 * radius
-    peaks = np.argwhere((score == ndimage.maximum_filter(score, 5)) & (score > K["v"]))
+    peaks = np.argwhere((score == ndimage.maximum_filter(score, 5)) & (score > _LEAST_SCORE))
     peaks = peaks[np.argsort(-score[*peaks.T], kind="stable")]
     clumps, areas = pieces(mask)
     markers = np.zeros(mask.shape, np.int32)
     free = np.ones(len(peaks), bool)
-    spacing = np.maximum(K["s"] * radius, K["core"] * inside[*peaks.T])
+    spacing = np.maximum(_SPACING * radius, 0.9 * inside[*peaks.T])
     for index, near in enumerate(KDTree(peaks).query_ball_point(peaks, spacing)):
         if free[index]:
             markers[*peaks[index]] = index + 1
@@ -51,24 +59,30 @@ def split_red_cells(mask: Array, cover: Floats, diameter: float) -> Array:
     # A clump too small or odd to hold a circle is still one cell.
     unmarked = np.ones(len(areas), bool)
     unmarked[clumps[markers > 0]] = unmarked[0] = False
-    height = depth(markers == 0) - K["w"] * inside
+    height = depth(markers == 0) - 0.3 * inside
     markers = np.where(unmarked[clumps], clumps + len(peaks), markers)
-    return np.asarray(watershed(height, markers, mask=mask))
+    return _rejoin(watershed(height, markers, mask=mask), inside, diameter)
 
 
-def _rim_votes(mask: Array, cover: Floats, radius: float) -> Array:
-    """For each centre, the share of a circle along which the picture darkens inwards."""
-    down, right = np.gradient(ndimage.gaussian_filter(cover.clip(0, 2) + np.float32(K["m"]) * mask, 1))
-    direction = (right + 1j * down) / (np.hypot(down, right) + np.float32(K["e"]))
-    reach = int(1.4 * radius) + 1
-    y, x = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    ring = np.exp(-(((np.hypot(y, x) - radius) / (K["rw"] * radius)) ** 2))
-    turn = np.exp(-1j * np.arctan2(y, x))
-    votes = signal.fftconvolve(direction, (ring * turn).astype(np.complex64), "same").real
-    # The cubed term rewards only edges that point straight at the centre.
-    sharp = direction * direction * direction / (np.abs(direction) ** 2 + 1e-9)
-    votes += K["c"] * signal.fftconvolve(sharp, (ring * turn**3).astype(np.complex64), "same").real
-    return np.asarray(votes / ring.sum())
+def _rejoin(reds: Array, inside: Array, diameter: float) -> Array:
+    """Undo cuts through one large or oval cell: they pass no waist, and leave small halves."""
+    areas = np.bincount(reds.ravel()) / disc_area(diameter)
+    widest = np.zeros(len(areas))
+    np.maximum.at(widest, reds.ravel(), inside.ravel())
+    waists: dict[tuple[int, int], float] = {}
+    for ids, depths in ((reds, inside), (reds.T, inside.T)):
+        cut = (ids[1:] != ids[:-1]) & (ids[1:] > 0) & (ids[:-1] > 0)
+        for a, b, width in zip(ids[1:][cut].tolist(), ids[:-1][cut].tolist(), depths[1:][cut].tolist(), strict=True):
+            pair = min(a, b), max(a, b)
+            waists[pair] = max(waists.get(pair, 0), width)
+    joined = np.arange(len(areas))
+    for (a, b), waist in sorted(waists.items(), key=lambda item: areas[list(item[0])].sum()):
+        first, second = joined[a], joined[b]
+        no_waist = waist > 0.9 * min(widest[a], widest[b])
+        if first != second and no_waist and areas[first] + areas[second] < _LARGEST_CELL:
+            joined[joined == second] = first
+            areas[first] += areas[second]
+    return np.asarray(joined[reds])
 
 
 def drop_debris(reds: Array, diameter: float) -> Array:

@@ -23,7 +23,7 @@ from napari_accv.smear.survey import SmearCalibration, survey
 # Red cells are brought to about this many points across, whatever the magnification.
 _WORKING_DIAMETER = 36
 # Without red cells to compare with, this density counts as a cell.
-_USUAL_RED = 0.4
+_USUAL_RED = 0.8
 
 
 @dataclass(frozen=True)

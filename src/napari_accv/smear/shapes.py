@@ -65,13 +65,13 @@ def grown(mask: Array, distance: float) -> Array:
 
 def bulges(mask: Array, prominence: float) -> Array:
     """Label the parts of a shape whose radius exceeds that of the necks between them by so much."""
-    inside = depth(np.pad(mask, 1))
+    inside = depth(mask)
     # Not h_maxima, which keeps two equal peaks however shallow the dip between them.
     tops = local_maxima(reconstruction(inside - prominence, inside))
-    markers, count = ndimage.label(tops & (inside > 0), np.ones((3, 3)))
+    markers, count = ndimage.label(tops & mask, np.ones((3, 3)))
     if count < 2:
         return mask.astype(np.int32)
-    return np.asarray(watershed(-inside, markers, mask=inside > 0)[1:-1, 1:-1])
+    return np.asarray(watershed(-inside, markers, mask=mask))
 
 
 def on_border(labels: Array) -> Array:

@@ -20,13 +20,16 @@ def purple(density: Array) -> Array:
 
 def looks_nuclear(density: Array, red: Array | None) -> Array:
     """Where the colour could be chromatin, given the red cells' density if there are any."""
-    least, hue = 0.25, 0.5
-    if red is not None:
-        least = max(min(least, red[1]), 1.5 * float(purple(red)))
-        hue = max(hue, float(purple(red) / red[1]) + 0.08)
+    stain, green = purple(density), density[1]
     # Slate-blue red cells pass the blue too, but absorb more red than chromatin does.
-    slate = 0.8 * (density[0] - 0.7 * density[1]).clip(0)
-    return np.asarray((purple(density) > least) & (purple(density) > hue * density[1] + slate))
+    slate = 0.8 * (density[0] - 0.7 * green).clip(0)
+    nuclear = stain > (0.65 - 0.1 * green).clip(0.5, 0.55) * green + slate
+    if red is None:
+        return np.asarray(nuclear & (stain > 0.25))
+    usual = float(purple(red))
+    # Red cells that lie on each other are more purple too, but keep their hue.
+    not_stacked = (stain > (usual / float(red[1]) + 0.08) * green) | (stain > 3 * usual)
+    return np.asarray(nuclear & not_stacked & (stain > max(min(0.25, red[1]), 1.5 * usual)))
 
 
 def half_way(density: float) -> float:

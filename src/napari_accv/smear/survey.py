@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from skimage import draw
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.smear.circles import commonest_discs
 from napari_accv.smear.grid import Grid
 from napari_accv.smear.light import Light
 from napari_accv.smear.red_cells import fill_pale_centres
-from napari_accv.smear.shapes import depth, disc_diameter, filled, grown, pieces, without_specks
+from napari_accv.smear.shapes import depth, disc_diameter, filled, grown, pieces
 from napari_accv.smear.stain import FAINTEST, half_way, looks_nuclear, purple
 
 _VIEW = 240
@@ -61,76 +63,96 @@ def _busiest_window(grid: Grid, stain: Floats, side: int, step: float) -> Grid:
 def _survey_view(density: Floats) -> tuple[float | None, Array | None]:
     density = ndimage.gaussian_filter(density, (0, 0.8, 0.8))
     green = density[1]
-    nuclear = looks_nuclear(density, None)
     # The glass's noise shows on its bright side, where no stain can be mistaken for it.
     noise = float(np.median(-green[green < 0])) / 0.67 if (green < 0).any() else 0.0
     floor = max(FAINTEST, 3 * noise)
+    nuclear = looks_nuclear(density, None)
     if _purple_cells_are_red(density, nuclear, floor):
         nuclear[:] = False
-    nuclear = without_specks(nuclear, 12)
-    largest = disc_diameter(pieces(filled(nuclear))[1].max())
-    lobes_together, _ = pieces(grown(nuclear, 0.15 * largest))
-    largest = disc_diameter(np.bincount(lobes_together[filled(nuclear)], minlength=1).max())
-    distance = depth(~without_specks(nuclear, 0.1 * largest**2))
-
-    stained = _stained(green, (distance > 0.15 * largest) & ~nuclear, floor)
-    centres, radii = _discs(fill_pale_centres(stained & ~nuclear, None))
-    is_red = (distance[centres] > 0.9 * radii + 0.08 * largest) & (radii > 0.1 * largest)
-    if np.count_nonzero(is_red) < 4:
-        is_red &= radii > 0.17 * largest
-    if (radii[is_red] ** 2).sum() > 0.04 * largest**2:
-        diameter = 2 * _typical_radius(radii[is_red])
-        red = stained & ~nuclear & (distance > 0.15 * largest)
-        colour = np.median(density[:, red], axis=1)
-        are_specks = np.count_nonzero(red) < 0.003 * green.size and diameter < 20
-        # Some rapid stains burst the red cells, and the scraps that remain give no scale.
-        are_scraps = nuclear.any() and 9 * colour[1] < np.median(green[nuclear]) and red.mean() < 0.2
-        if not (are_specks or are_scraps):
-            return max(diameter, 0.4 * largest), colour
-    if largest > max(12, 0.05 * min(green.shape)):
-        return 0.9 * largest, None
-    return None, None
+    rest = (green > _edge_level(green[~nuclear], floor)) & ~grown(nuclear, 1)
+    if rest.any():
+        # The rims of dark red cells can just pass for chromatin; a nucleus stands out.
+        nuclear &= purple(density) > 1.5 * np.median(purple(density)[rest])
+    nuclear = filled(ndimage.binary_opening(nuclear, iterations=2))
+    nuclei = pieces(grown(nuclear, 0.15 * disc_diameter(pieces(nuclear)[1].max())))[0] * nuclear
+    areas = np.bincount(nuclei[nuclear], minlength=1)
+    largest = disc_diameter(areas.max())
+    red_cells = _red_cells(density, nuclei * (areas > 0.1 * largest**2)[nuclei], largest, floor)
+    if red_cells is not None:
+        return red_cells
+    return (0.9 * largest if largest > max(12, 0.05 * min(green.shape)) else None), None
 
 
-def _stained(green: Floats, where: Array, floor: float) -> Array:
-    """Pixels at least half as dark as the typical stained pixel of `where`."""
-    values, level = green[where], floor
+def _red_cells(
+    density: Floats, nuclei: Array, largest: float, floor: float
+) -> tuple[float, Array] | None:
+    """The diameter and colour of the red cells, beside nuclei of up to the `largest` diameter."""
+    green = density[1]
+    level = _edge_level(green[~grown(nuclei > 0, 0.1 * largest)], floor)
+    clearance = depth(~_white_bodies(green > level, nuclei))
+    stained = (green > level) & (clearance > 0.1 * largest)
+    if not stained.any():
+        return None
+    # Two thirds of the radius for a lone disc, and seldom more than all of it in a clump.
+    thick = float(np.quantile(depth(stained)[stained], 0.9))
+    least = max(0.8 * thick, 0.15 * largest)
+    discs = commonest_discs(green / np.float32(2 * level), 1.3 * clearance, least)
+    diameter = 3.5 * thick if discs is None else 2 * discs[0]
+    colour = np.median(density[:, stained], axis=1)
+    are_specks = colour[1] < 1.6 * floor or (stained.mean() < 0.01 and diameter < 20)
+    # Some rapid stains burst the red cells, and the scraps that remain give no scale.
+    are_scraps = nuclei.any() and (
+        colour[1] < min(0.25, np.median(green[nuclei > 0]) / 5)
+        or (discs is None and diameter < 0.5 * largest)
+        or (stained.sum() < 0.2 * largest**2 and thick < 0.1 * largest)
+    )
+    return None if are_specks or are_scraps else (max(diameter, 0.4 * largest), colour)
+
+
+def _white_bodies(stained: Array, nuclei: Array) -> Array:
+    """Roughly the white cells: the widest stained disc around each nucleus.
+
+    Cytoplasm can have the very colour of red cells, and must not be measured as them.
+    """
+    bodies = nuclei > 0
+    if bodies.any():
+        inside = depth(fill_pale_centres(stained | bodies, None))
+        for box in filter(None, ndimage.find_objects(nuclei)):
+            widest = np.unravel_index(inside[box].argmax(), inside[box].shape)
+            centre = np.add(widest, [side.start for side in box])
+            bodies[draw.disk(centre, 1.15 * inside[box].max(), shape=bodies.shape)] = True
+    return bodies
+
+
+def _edge_level(green: Floats, floor: float) -> float:
+    """The density half-way between glass and the typical stained pixel."""
+    level = floor
     for _ in range(4):
-        if (values > level).any():
-            level = max(floor, half_way(float(np.median(values[values > level]))))
-    return np.asarray(green > level)
+        if (green > level).any():
+            level = max(floor, half_way(float(np.median(green[green > level]))))
+    return level
 
 
 def _purple_cells_are_red(density: Floats, nuclear: Array, floor: float) -> bool:
-    """Some stains turn red cells purple: then several discs are purple right up to the rim."""
-    stained = _stained(density[1], np.ones_like(nuclear), floor)
-    if np.count_nonzero(nuclear) <= 0.3 * np.count_nonzero(stained):
+    """Some stains turn red cells purple. Unlike white cells, they are so right up to the rim."""
+    stained = density[1] > _edge_level(density[1], floor)
+    share = np.count_nonzero(nuclear) / max(np.count_nonzero(stained), 1)
+    if share < 0.3 or not stained.any():
         return False
     cells = fill_pale_centres(stained, None)
-    radii = _discs(cells)[1]
-    if radii.size == 0:
+    inside = depth(cells)
+    radius = 1.5 * np.quantile(inside[cells], 0.9)
+    rim, core = (inside > 0.15 * radius) & (inside < 0.45 * radius), inside > 0.6 * radius
+    if not (rim.any() and core.any()):
         return False
-    radius = _typical_radius(radii)
-    if np.count_nonzero(radii > 0.7 * radius) < 3:
+    around = grown(cells, 0.4 * radius) & ~grown(cells, 0.15 * radius)
+    if around.any() and np.median(density[1][around]) > 0.15 * np.median(density[1][rim]):
         return False
-    inside = depth(cells) / radius
-    rim, core = (purple(density)[zone] for zone in ((inside > 0.15) & (inside < 0.45), inside > 0.6))
-    return bool(rim.size and np.median(core) < 1.2 * np.median(rim))
-
-
-def _discs(mask: Array) -> tuple[tuple[Array, ...], Array]:
-    """Centres and radii of the largest discs in the mask that do not hold one another's centres."""
-    inside = depth(np.pad(mask, 1))[1:-1, 1:-1]
-    peaks = np.argwhere((inside == ndimage.maximum_filter(inside, 5)) & (inside > 2))
-    peaks = peaks[np.argsort(-inside[*peaks.T], kind="stable")]
-    radii = inside[*peaks.T]
-    keep = np.ones(len(peaks), bool)
-    for index, (peak, radius) in enumerate(zip(peaks, radii, strict=True)):
-        if keep[index]:
-            keep[index + 1 :] &= ((peaks[index + 1 :] - peak) ** 2).sum(axis=1) > (1.2 * radius) ** 2
-    return tuple(peaks[keep].T), radii[keep]
-
-
-def _typical_radius(radii: Array) -> float:
-    """The median by area, so that specks and cut cells count little."""
-    return float(np.quantile(radii, 0.5, weights=radii**2, method="inverted_cdf"))
+    discs = commonest_discs(filled(cells).astype(np.float32), np.full(cells.shape, 1e6), 0.6 * radius)
+    if discs is not None and discs[1] >= 3:
+        stain = purple(density)
+        return bool(np.quantile(stain[core], 0.75) < 1.4 * np.median(stain[rim]))
+    # One or two could be bare nuclei, unless they have an even rim and a pale centre.
+    at_core, at_rim = (np.exp(-np.median(density[1][zone])) for zone in (core, rim))
+    low, high = np.quantile(density[1][rim], [0.1, 0.9])
+    return bool(share > 0.75 and high < 1.7 * low and at_core > at_rim + 0.05)

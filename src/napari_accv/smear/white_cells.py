@@ -68,7 +68,7 @@ def _close_up(
     core = share >= share.max() / 2
     others = window.take_from((nuclei > 0) & ~is_own, scene.grid) > 0.5
     hint = HINT_WEIGHT * window.take_from(hints.white, scene.grid)
-    return CloseUp(window, density, core, cell_evidence(density, core, others, hint))
+    return CloseUp(window, density, core, cell_evidence(density, core, others, hint, scene.calibration.red))
 
 
 def _sharing_a_body(alone: dict[int, CloseUp], scene: Scene, box: tuple[slice, ...]) -> list[list[int]]:
