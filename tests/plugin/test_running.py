@@ -87,6 +87,16 @@ def test_contours_of_noise_are_capped_and_none_is_degenerate():
     assert Shapes(contours.paths, shape_type="path").nshapes == len(contours.paths)
 
 
+def test_contours_favour_no_field_and_surround_only_what_is_labelled():
+    fields = np.zeros((2, 40, 200))
+    for left in range(10, 170, 20):
+        fields[0, 5:25, left : left + 10] = 1
+    fields[1, 30:34, 10:14] = 1
+    assert trace_contours(fields, 3).fields == [0, 1, 0]
+    labels = (fields[0] > 0) & (np.arange(200) < 45)
+    assert trace_contours(fields, 20, labels).fields == [0, 0]
+
+
 def test_seeds_refresh_until_they_are_painted_on(user, viewer, shapes):
     viewer.add_image(shapes[0])
     user.press("Initialize")

@@ -50,7 +50,12 @@ def with_contours(frame: Frame, source: Source, fields: Array | None, is_last: b
     if fields is None:
         return replace(frame, contours=Contours([], [], 0))
     on_view = [slice(None) if axis in source.plane else source.focus[axis] for axis in source.space]
-    found = trace_contours(fields[:, *on_view], MOST_CONTOURS if is_last else LIVE_CONTOURS)
+    cells = frame.labels.get("cells")
+    found = trace_contours(
+        fields[:, *on_view],
+        MOST_CONTOURS if is_last else LIVE_CONTOURS,
+        None if cells is None else cells[source.index_at(source.focus, source.plane)],
+    )
     paths = []
     for path in found.paths:
         vertices = np.tile(np.array(source.focus, np.float32), (len(path), 1))
@@ -58,7 +63,7 @@ def with_contours(frame: Frame, source: Source, fields: Array | None, is_last: b
         paths.append(vertices[:, source.window.dropped :])
     notes = frame.notes
     if is_last and found.left_out:
-        notes = [*notes, f"Only the {MOST_CONTOURS} longest contours are drawn."]
+        notes = [*notes, f"Only {MOST_CONTOURS} of the contours are drawn."]
     return replace(
         frame,
         contours=replace(found, paths=paths),

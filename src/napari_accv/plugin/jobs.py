@@ -145,7 +145,10 @@ def _read_part(request: Request, index: Index, state: Any, is_last: bool) -> _Pa
     if request.mode == "phases":
         return _Part(index, {"labels": state.labels}, len(state.means))
     if not is_last:
-        return _Part(index, {"classes": state.classes})
+        # `state.classes` would split the cells first, which is too slow for every frame.
+        classes = (state.fields > 0.5).sum(axis=0, dtype=np.uint8)
+        inside = request.source.inside
+        return _Part(index, {"classes": classes if inside is None else classes * inside[index]})
     return _measured(request.source, index, state.classes, state.cells)
 
 

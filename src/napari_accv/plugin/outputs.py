@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from napari_accv.palette import CLASS_COLOURS, CLASS_NAMES
 from napari_accv.plugin import styles
 from napari_accv.plugin.contours import Contours
 from napari_accv.plugin.frames import LIVE_CONTOURS, Frame, Request
-from napari_accv.plugin.geometry import Window, place, transform_of
+from napari_accv.plugin.geometry import place, transform_of
 from napari_accv.plugin.tags import KEY, Tag, contents, holds_edits, image_key, retag, tag_of
 
 _RESULTS = ("labels", "classes", "cells")
@@ -162,13 +163,17 @@ class Outputs:
             self._add(layer)
         else:
             self._adopt(layer, tag)
-            layer.data = []
+            # Adding the new paths tells the viewer and redraws the thumbnail, so once is enough.
+            quiet = layer.events.blocker_all() if contours.paths else nullcontext()
+            with quiet, layer.block_thumbnail_update():
+                layer.data = []
         retag(layer, known=contents([]))
         # The first batch goes in before any redraw, so that the contours do not flicker.
         for first in range(0, len(contours.paths), LIVE_CONTOURS):
             batch = slice(first, first + LIVE_CONTOURS)
             style = styles.contour_style(tag.mode, contours.fields[batch], max(tag.window.shape))
-            layer.add(contours.paths[batch], **style)
+            with layer.block_thumbnail_update() if first else nullcontext():
+                layer.add(contours.paths[batch], **style)
             retag(layer, known=contents(layer.data))
             yield None
         yield note
@@ -211,7 +216,6 @@ class Outputs:
         self._viewer.tooltip.visible = True
 
     def _adopt(self, layer: Layer, tag: Tag) -> None:
-        old: Window | None = tag_of(layer).window
+        assert tag.window is not None
         layer.metadata = {**layer.metadata, KEY: replace(tag, owner=str(layer.unique_id))}
-        if tag.window is not None and tag.window != old:
-            place(layer, tag.window.transform(transform_of(self.image)))
+        place(layer, tag.window.transform(transform_of(self.image)))

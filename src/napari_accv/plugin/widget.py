@@ -172,7 +172,7 @@ class SegmentWidget(Container[Widget]):
         if self.runner.task is None:
             self.run_bar.say(_OPEN if self.inputs.image.value is None else _RUN)
             self.run_bar.plot.show([])
-        self._sync_soon()
+        self._sync()
 
     def _take_up_image(self) -> None:
         """Use what the image was last segmented with, or what its file suggests."""
