@@ -151,17 +151,19 @@ def test_gui_without_qt_names_what_to_install(monkeypatch, capsys):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-def test_a_folder_resumes_after_ctrl_c_and_a_kill(field):
-    for number in range(39):
+def test_a_folder_resumes_after_ctrl_c_and_a_kill(field, capsys):
+    for number in range(19):
         Image.fromarray(field).save(f"{number}.png")
-    command = [*ACCV, "smear", ".", "-o", "out"]
+    command = ["smear", ".", "-o", "out", "--cores", "1"]
 
     def finished():
         return {path: path.stat().st_mtime_ns for path in Path("out").glob("*.overlay.png")}
 
     def start_until_more_is_done():
         before = len(finished())
-        process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+        process = psutil.Popen(
+            ACCV + command, stderr=subprocess.PIPE, text=True, start_new_session=True
+        )
         while len(finished()) <= before and process.poll() is None:
             time.sleep(0.01)
         return process, process.children()
@@ -176,9 +178,10 @@ def test_a_folder_resumes_after_ctrl_c_and_a_kill(field):
     assert len(children) > 1
 
     done = finished()
-    assert 2 <= len(done) < 40
-    summary = subprocess.check_output(command, text=True)
-    assert f"{40 - len(done)} segmented, {len(done)} already up to date" in summary
+    assert 2 <= len(done) < 20
+    assert main(command) == 0
+    summary = capsys.readouterr().out
+    assert f"{20 - len(done)} segmented, {len(done)} already up to date" in summary
     assert done.items() <= finished().items()
-    assert pd.read_csv("out/all-cells.csv")["source"].nunique() == 40
+    assert pd.read_csv("out/all-cells.csv")["source"].nunique() == 20
     assert not list(Path("out/.accv").glob("*.staging"))

@@ -120,7 +120,7 @@ def _batch(
         Option(metavar="FORMAT", help="Also save png, accv, rois (Fiji) or geojson (QuPath)."),
     ] = None,
     overwrite: Annotated[
-        bool, Option("--overwrite", help="Segment again, and replace any file in the way.")
+        bool, Option("--overwrite", metavar=" ", help="Redo all, and replace any file in the way.")
     ] = False,
     axes: Annotated[
         str | None,
@@ -140,7 +140,7 @@ def _batch(
     volume: Annotated[
         bool,
         Option(
-            "--volume", rich_help_panel=_IMAGES,
+            "--volume", metavar=" ", rich_help_panel=_IMAGES,
             help="Solve a z-stack in 3-D rather than plane by plane.",
         ),
     ] = False,

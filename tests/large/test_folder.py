@@ -153,6 +153,12 @@ def test_a_run_cut_off_between_any_two_writes_resumes(run, save_field, out, monk
     assert len(pd.read_csv(out / "all-phases.csv")) == 2
 
 
+def test_a_mistyped_option_spares_the_combined_table(run, save_field, out):
+    run(save_field("a.png"))
+    assert run("a.png", axes="ZZZ")["a.png"].status == "failed"
+    assert sources_in(out) == ["a.png"]
+
+
 def test_extra_formats_of_other_settings_do_not_linger(run, save_field, out):
     run(save_field("a.png"), extras=["geojson", "rois"])
     (out / "a.geojson").write_text("edited in QuPath")

@@ -51,6 +51,14 @@ def test_labels_are_lazy_and_each_tile_is_solved_once(wide, monkeypatch):
     np.testing.assert_array_equal(result.means, whole.means)
 
 
+def test_an_image_of_one_tile_is_not_solved_again(wide, monkeypatch):
+    image = wide[0][:, :300]
+    solves = count_calls(monkeypatch, phases, "evolve_phases")
+    labels = accv.segment(da.from_array(image, 100)).labels.compute()
+    assert len(solves) == 1
+    np.testing.assert_array_equal(labels, accv.segment(image).labels)
+
+
 def test_the_input_chunks_do_not_matter(wide):
     colour = np.stack([wide[0], wide[0] ** 2])
     first, second = (
@@ -148,9 +156,10 @@ def test_cells_on_tile_borders_are_counted_once(monkeypatch):
     assert len(tiled.table) == pytest.approx(len(whole.table), rel=0.01)
     assert list(np.unique(ids)[1:]) == list(range(1, len(tiled.table) + 1))
     pd.testing.assert_frame_equal(tiled.table, measure_cells(image, classes, ids, 0.2))
-    for above, below in ((ids[159], ids[160]), (ids[:, 319], ids[:, 320])):
-        both = (above > 0) & (below > 0)
-        assert (above == below)[both].mean() > 0.95
+    # An id carries on across a tile's border wherever it does in the whole image.
+    for axis in (0, 1):
+        here, there = (np.diff(a.astype(int), axis=axis) == 0 for a in (ids, whole.cells))
+        assert (here == there).take([159, 319], axis).mean() > 0.99
 
 
 def test_a_lazy_smear_and_a_blank_one():

@@ -63,7 +63,7 @@ def test_stop_acts_inside_a_slide(run, small_slide, tmp_path):
 def cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=3, threads_per_worker=1, host="127.0.0.1", scheduler_port=0,
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_port=0,
         dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
         local_directory=tmp_path / "cluster", silence_logs=50,
     ) as cluster:  # fmt: skip

@@ -172,9 +172,9 @@ class _Run:
             and ledger.rows(entry).exists()
             and any((ledger.output / name).exists() for name in entry.outputs)
         ]
+        if not any(entry.stem in self._entries for entry in entries):
+            return  # every file failed, as from a mistyped option, so the old table stands
         name = COMBINED[mode]
-        if not entries and not (ledger.output / name).exists():
-            return
         contents = repr([(entry.source, entry.outputs) for entry in entries])
         combined = Entry(name, "combined", "", [], hashlib.sha256(contents.encode()).hexdigest())
         if not ledger.is_current(combined, [name]):

@@ -46,6 +46,9 @@ def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> 
     width = math.sqrt(calibration.rate / (settings.lam * closest_gap(calibration.means)))
     margin = _LEAST_MARGIN + _MARGIN_IN_OUTLINE_WIDTHS * width + 3 * calibration.blur
     tiling = Tiling.of(scene, min(margin, _MOST_MARGIN[len(scene.spacing)]), side)
+    summary = sample.means, sample.energy, sample.converged
+    if math.prod(tiling.counts) == 1 and sample.labels.shape == scene.shape:  # already solved
+        return TiledResult(da.from_array(sample.labels), da.from_array(sample.fields), *summary)
     count = len(sample.fields)
     solve = partial(_solve, tiling, scene.spacing, settings, calibration, count)
     solved = tiling.map(solve, scene.pixels, scene.mask)
@@ -56,7 +59,7 @@ def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> 
         _part, solved, 1, chunks=((count,), *tiling.chunks), new_axis=0,
         meta=np.empty((0,) * (solved.ndim + 1), np.float32),
     )  # fmt: skip
-    return TiledResult(labels, fields, sample.means, sample.energy, sample.converged)
+    return TiledResult(labels, fields, *summary)
 
 
 def _tile_calibration(sample: Result) -> Calibration:
