@@ -66,7 +66,9 @@ def set_scores(name: str, segment: Change, change: Change = np.asarray) -> Array
     rows = []
     for _, image, true in load_set(name):
         found = Image.fromarray(segment(change(image)))
-        scores = smear_scores(np.array(found.resize(true.shape[::-1], Image.Resampling.NEAREST)), true)
+        scores = smear_scores(
+            np.array(found.resize(true.shape[::-1], Image.Resampling.NEAREST)), true
+        )
         rows.append([scores[part] for part in MARKED[name]])
     return np.array(rows)
 

@@ -80,6 +80,8 @@ def grab_cut(image: Array) -> Array:
     mask = np.select(zones, [cv2.GC_FGD, cv2.GC_PR_FGD, cv2.GC_PR_BGD], cv2.GC_BGD).astype(np.uint8)
     cv2.setRNGSeed(0)
     cv2.grabCut(image, mask, None, np.zeros((1, 65)), np.zeros((1, 65)), 5, cv2.GC_INIT_WITH_MASK)
-    classes[ndimage.binary_propagation(nucleus, mask=np.isin(mask, (cv2.GC_FGD, cv2.GC_PR_FGD)))] = 2
+    classes[
+        ndimage.binary_propagation(nucleus, mask=np.isin(mask, (cv2.GC_FGD, cv2.GC_PR_FGD)))
+    ] = 2
     classes[nucleus] = 3
     return classes

@@ -70,7 +70,9 @@ def load_boxes(stem: str, kind: str, folder: Path = DATA) -> Array:
 
 def boxes_found(cells: Array, boxes: Array) -> int:
     """How many boxes overlap the bounds of a cell of their own with an IoU of 0.5 or more."""
-    bounds = [(y.start, x.start, y.stop, x.stop) for y, x in filter(None, ndimage.find_objects(cells))]
+    bounds = [
+        (y.start, x.start, y.stop, x.stop) for y, x in filter(None, ndimage.find_objects(cells))
+    ]
     found, true = np.reshape(bounds, (-1, 1, 4)), boxes[None]
     sides = np.minimum(found[..., 2:], true[..., 2:]) - np.maximum(found[..., :2], true[..., :2])
     shared = sides.clip(0).prod(axis=-1)

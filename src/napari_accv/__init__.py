@@ -6,4 +6,13 @@ from napari_accv.io.images import read_image
 from napari_accv.settings import Settings
 from napari_accv.version import __version__
 
-__all__ = ["InputError", "Settings", "__version__", "initialize", "iterate", "read_image", "segment", "segment_smear"]
+__all__ = [
+    "InputError",
+    "Settings",
+    "__version__",
+    "initialize",
+    "iterate",
+    "read_image",
+    "segment",
+    "segment_smear",
+]

@@ -37,7 +37,9 @@ def smear(
     grain = ndimage.gaussian_filter(rng.standard_normal(shape, np.float32), radius / 20)
     grain /= grain.std()
 
-    def place(size: float, whole: bool, overlap: float) -> tuple[tuple[slice, ...], Array, Array] | None:
+    def place(
+        size: float, whole: bool, overlap: float
+    ) -> tuple[tuple[slice, ...], Array, Array] | None:
         """A free spot: its box, complex offsets from its centre, and the distance in radii."""
         margin = np.minimum(1.2 * size * whole, np.divide(shape, 2))
         y, x = rng.uniform(margin, shape - margin)
@@ -60,15 +62,24 @@ def smear(
             body, count = distance < 1, count + 1
             orbit = radius * (0.15 if lobes == 1 else 0.75) * np.exp(2j * np.pi * rng.random())
             centres = orbit * np.exp(2j * np.arange(lobes) * (1.3 if lobes == 2 else 0.85))
-            nucleus = np.min([_wobbly(offsets - c, lobe_size * radius, rng) for c in centres], 0) < 1
+            nucleus = (
+                np.min([_wobbly(offsets - c, lobe_size * radius, rng) for c in centres], 0) < 1
+            )
             texture = 1 + 0.12 * grain[box][..., None]
-            density[box] += np.where(nucleus[..., None], _CHROMATIN, stain) * texture * body[..., None]
-            classes[box][body], cells[box][body] = np.where(nucleus, NUCLEUS, CYTOPLASM)[body], count
+            density[box] += (
+                np.where(nucleus[..., None], _CHROMATIN, stain) * texture * body[..., None]
+            )
+            classes[box][body], cells[box][body] = (
+                np.where(nucleus, NUCLEUS, CYTOPLASM)[body],
+                count,
+            )
     for _ in range(int(2.2 * cells.size / cell_diameter**2)):
         if spot := place(radius * rng.normal(1, 0.05), False, 0.06):
             box, _, distance = spot
             body, count = (distance < 1) & (cells[box] == 0), count + 1
-            thickness = rng.normal(1, 0.06) - rng.uniform(0.3, 0.8) * np.exp(-((distance / 0.42) ** 3))
+            thickness = rng.normal(1, 0.06) - rng.uniform(0.3, 0.8) * np.exp(
+                -((distance / 0.42) ** 3)
+            )
             density[box] += _HAEMOGLOBIN * (thickness * body)[..., None]
             classes[box][body], cells[box][body] = RED_CELL, count
     for _ in range(count // 5):

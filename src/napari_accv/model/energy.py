@@ -144,7 +144,7 @@ def local_force(
             for p in range(size):
                 room = field[p] if out[p] < 0 else _ONE - field[p]
                 needed[p] = max(needed[p], abs(out[p]) / max(room, np.float32(1e-4)))
-        energy += total
+        energy += float(total)
     return energy, float(needed.max())
 
 
@@ -169,5 +169,5 @@ def add_diffusion(fields: Floats, stride: int, rate: np.float32, force: Floats) 
                 gaining[p] += flux[p]
             for p in range(size):
                 losing[p] -= flux[p]
-            energy += total
+            energy += float(total)
     return energy * float(rate) / 2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -43,7 +44,7 @@ class FeatureMap:
         rows = max(1, _BLOCK_PIXELS * len(pixels) * pixels.shape[-1] // pixels.size)
         for top in range(0, len(pixels), rows):
             block = np.moveaxis(pixels[top : top + rows], -1, 0)
-            exact = np.float32 if block.dtype.itemsize <= 2 else np.float64
+            exact: Any = np.float32 if block.dtype.itemsize <= 2 else np.float64
             scaled = (block.astype(exact, order="C") - self.origin) / self.unit
             mixed = np.einsum("fc,c...->f...", matrix, scaled.astype(np.float32, copy=False))
             for feature, values, offset in zip(features, mixed, self.offset, strict=True):

@@ -52,7 +52,7 @@ def edge_strength(features: Floats, kappa: float, *, signed: bool = False) -> Fl
     for z, out in enumerate(strength):
         padded = np.pad(planes[:, z], ((0, 0), (1, 1), (1, 1)), mode="edge")
         _graph_laplacian(padded, np.float32(kappa), signed, out)
-    return strength.reshape(features.shape[1:])
+    return np.asarray(strength.reshape(features.shape[1:]))
 
 
 def find_edges(strength: Floats, image: Image, settings: Settings) -> Array:
@@ -72,7 +72,7 @@ def find_edges(strength: Floats, image: Image, settings: Settings) -> Array:
             "or leave it automatic."
         )
     edges = strength >= sigma
-    return edges if image.valid is None else edges & image.valid
+    return np.asarray(edges if image.valid is None else edges & image.valid)
 
 
 def keep_connected(seeds: Array, rounds: int) -> Array:

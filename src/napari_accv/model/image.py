@@ -91,9 +91,9 @@ def check_image(
     """The image ready for segmenting, or an `InputError` that says why it cannot be."""
     pixels = channels_last(np.asarray(image), channel_axis, axes)
     shape = pixels.shape[:-1]
-    valid = np.ones(shape, bool)
+    valid: Array = np.ones(shape, bool)
     if pixels.dtype.kind == "f" and not np.isfinite(pixels).all():
-        valid = np.isfinite(pixels).all(axis=-1)
+        valid &= np.isfinite(pixels).all(axis=-1)
         if not valid.any():
             raise InputError("Every pixel is NaN or infinite; pass an image with finite values.")
     if mask is not None:

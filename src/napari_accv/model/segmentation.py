@@ -21,7 +21,7 @@ from napari_accv.model.image import Image, check_painting
 from napari_accv.model.pyramid import enlarge, solve_coarse
 from napari_accv.model.result import Result, Run, Seeds, mean_colours
 from napari_accv.model.solver import Problem, solve
-from napari_accv.model.strokes import overrule, stroke_influence
+from napari_accv.model.strokes import stroke_influence
 from napari_accv.settings import MAX_PHASES, Settings
 
 _SAMPLES = 4000
@@ -157,7 +157,7 @@ def _follow_corrections(
     for label in np.unique(corrections[corrections > 0]):
         influence = stroke_influence(corrections == label, smooth, _STROKE_REACH, np.sqrt(gap) / 2)
         shortfall = nearest_with_distance(smooth, term.means[label - 1 : label])[1] - least
-        overrule(costs, label - 1, influence, 2 * shortfall + gap)
+        costs[np.arange(len(costs)) != label - 1] += (2 * shortfall + gap) * influence
         start[influence > strongest] = label - 1
         np.maximum(strongest, influence, out=strongest)
     return replace(term, costs=costs)

@@ -28,10 +28,3 @@ def stroke_influence(painted: Array, features: Floats, reach: float, contrast: f
         distance, _ = MCP_Geometric(effort).find_costs(np.argwhere(stroke))
         np.maximum(influence[window], (1 - distance**2).clip(0), out=influence[window])
     return influence
-
-
-def overrule(costs: Floats, phase: int, influence: Floats, strength: Floats | float) -> None:
-    """Make every other phase dearer than `phase` where a stroke has influence."""
-    for other, cost in enumerate(costs):
-        if other != phase:
-            cost += strength * influence

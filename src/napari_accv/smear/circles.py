@@ -30,7 +30,9 @@ def rim_votes(cover: Floats, radii: list[float]) -> Iterator[Floats]:
     # The cubed term rewards only edges that point straight at the centre.
     spectra = fft.fft2([clarity * direction, clarity * direction * direction * direction], shape)
     for radius in radii:
-        votes = fft.ifft2((spectra * fft.fft2(_rings(float(radius), reach), shape)).sum(axis=0)).real
+        votes = fft.ifft2(
+            (spectra * fft.fft2(_rings(float(radius), reach), shape)).sum(axis=0)
+        ).real
         yield votes[reach : reach + cover.shape[0], reach : reach + cover.shape[1]]
 
 

@@ -27,7 +27,7 @@ class ColourOdds:
         colours = density.reshape(len(density), -1)
         sample = colours[:, usual.ravel()][:, ::3].astype(float)
         variance, axes = np.linalg.eigh(sample @ sample.T / max(sample.shape[1], 1))
-        scaled = (axes / np.sqrt(variance.clip(0) + _NOISE ** 2)).T.astype(np.float32)
+        scaled = (axes / np.sqrt(variance.clip(0) + _NOISE**2)).T.astype(np.float32)
         scaled[-1] *= 3
         places = np.arcsinh(np.einsum("ac,cp->ap", scaled, colours) / 2)
         low, high = np.quantile(places[:, ::7], [0.002, 0.998], axis=1)[..., None]
@@ -39,9 +39,11 @@ class ColourOdds:
     def log_odds(self, inside: Array, outside: Array) -> Floats:
         """Positive where a colour is commoner `inside`."""
         ratio = (self._share(inside) + _UNSEEN_INSIDE) / (self._share(outside) + _UNSEEN_OUTSIDE)
-        return np.asarray(np.log(ratio).clip(-_SUREST, _SUREST), np.float32).ravel()[self._bin]
+        return np.asarray(np.log(ratio).clip(-_SUREST, _SUREST).ravel()[self._bin], np.float32)
 
     def _share(self, pixels: Array) -> Array:
         counts = np.bincount(self._bin[pixels], minlength=_BINS**3).astype(np.float32)
         counts /= max(counts.sum(), 1)
-        return np.asarray(ndimage.gaussian_filter(counts.reshape((_BINS,) * 3), self._blur, truncate=3))
+        return np.asarray(
+            ndimage.gaussian_filter(counts.reshape((_BINS,) * 3), self._blur, truncate=3)
+        )

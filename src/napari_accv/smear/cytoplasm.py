@@ -14,8 +14,6 @@ from napari_accv.smear.shapes import depth, disc_diameter, grown, touching
 _ROUNDS = 3
 # Log odds against every pixel, so that a colour common on both sides stays out.
 _DOUBT = 0.6
-# Density within which a pixel is probably bare glass.
-_GLASS = 0.04
 # A clear edge is worth this much log odds, collected along a ray.
 _EDGE_WEIGHT = 10
 # The slope of brightness at which an edge counts half.
@@ -38,17 +36,16 @@ def cell_evidence(
     to_others = depth(~others) / radius if others.any() else np.full(core.shape, np.inf)
     foreign = to_others < 0.6
     inside = (away < 0.1) & beside_core
-    outside = (away > min(1.5, np.quantile(away, 0.7))) & ~foreign
+    from_all = np.minimum(away, to_others)
+    outside = from_all >= min(1.5, np.quantile(from_all, 0.7))
     colours = ColourOdds(smooth, outside)
     if red is not None:
-        outside |= touching(_like_red_cells(smooth, red), away > 0.7) & (away > 0.3)
-    doubt = _DOUBT + np.exp(-((np.abs(smooth).max(axis=0) / _GLASS) ** 2))
+        outside |= touching(_like_red_cells(smooth, red), from_all > 0.7) & (from_all > 0.3)
     # Between density and brightness: the first finds edges too far in, the second too far out.
     brightness = np.exp(-0.4 * ndimage.gaussian_filter(density[1], 1))
     for _ in range(_ROUNDS):
-        odds = colours.log_odds(inside & (hints >= 0), outside & (hints <= 0)) - doubt
+        odds = colours.log_odds(inside & (hints >= 0), outside & (hints <= 0)) - _DOUBT
         odds[hull] = odds[hull].clip(0)
-        odds[to_others < away] -= 2
         odds[core], odds[others] = 6, -3
         odds += hints
         rays = Rays(np.argwhere(cell).mean(axis=0), core.shape)
@@ -58,6 +55,8 @@ def cell_evidence(
         margin = rays.margin(best_outline(np.cumsum(along, axis=1) - along / 2 + edges))
         cell = (margin > 0) | core
         inside, outside = (margin > 1.5) & beside_core, (margin < -2) & ~foreign
+    # A faintly stained cell thins out past its steepest edge.
+    margin += 0.8 * np.exp(-np.median(density[1][core]))
     return np.asarray((0.6 * margin).clip(-3, 3) + 0.15 * odds + hints, np.float32)
 
 

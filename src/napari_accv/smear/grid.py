@@ -52,15 +52,28 @@ class Grid:
         """This window of a full-size plane."""
         return resize(plane[self.box], self.shape)
 
-    def take_from(self, plane: Array, whole: Grid) -> Floats:
-        """This window of a plane that lies on a grid over the whole image."""
-        y, x = np.divide(whole.shape, whole.pixel_shape)
-        rows, columns = self.box
-        box = (columns.start * x, rows.start * y, columns.stop * x, rows.stop * y)
-        left, top = (max(int(edge) - 4, 0) for edge in box[:2])
-        part = plane[top : int(box[3]) + 5, left : int(box[2]) + 5]
-        right, bottom = min(box[2] - left, part.shape[1]), min(box[3] - top, part.shape[0])
-        return resize(part, self.shape, (box[0] - left, box[1] - top, right, bottom))
+    def take_from(self, plane: Array, wider: Grid) -> Floats:
+        """This window of a plane that lies on a wider grid."""
+        (top, bottom), (left, right) = wider._span_of(self)
+        # Cut out first, so that the work does not grow with the plane.
+        y, x = max(int(top) - 4, 0), max(int(left) - 4, 0)
+        part = plane[y : int(bottom) + 5, x : int(right) + 5]
+        return resize(part, self.shape, (left - x, top - y, right - x, bottom - y))
+
+    def paste(self, plane: Array, window: Grid) -> Floats:
+        """A plane that lies on a window within this grid, with zeros around it."""
+        pasted = np.zeros(self.shape, np.float32)
+        place = pasted[*(slice(int(low), math.ceil(high)) for low, high in self._span_of(window))]
+        place[...] = resize(plane, place.shape)
+        return pasted
+
+    def _span_of(self, window: Grid) -> list[tuple[float, float]]:
+        """Where a window begins and ends along each axis, in this grid's points."""
+        spans = []
+        for part, whole, points in zip(window.box, self.box, self.shape, strict=True):
+            low, high = np.interp([part.start, part.stop], [whole.start, whole.stop], [0, points])
+            spans.append((float(low), float(high)))
+        return spans
 
     def to_pixels(self, plane: Array) -> Floats:
         """A plane on this grid, back at the image's resolution."""
@@ -72,7 +85,7 @@ def resize(
 ) -> Floats:
     """Linear interpolation, with averaging when it shrinks."""
     bitmap = Bitmap.fromarray(np.ascontiguousarray(plane, np.float32))
-    return np.array(bitmap.resize(shape[::-1], Bitmap.Resampling.BILINEAR, box))
+    return np.array(bitmap.resize((shape[1], shape[0]), Bitmap.Resampling.BILINEAR, box))
 
 
 def resize_labels(labels: Array, shape: tuple[int, ...]) -> Array:

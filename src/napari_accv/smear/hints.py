@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from skimage.segmentation import relabel_sequential
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.strokes import stroke_influence
@@ -39,7 +40,9 @@ def read_hints(scene: Scene, seeds: Array | None, corrections: Array | None) -> 
         for label in PAINT_NAMES:
             painted = np.zeros(scene.grid.shape, bool)
             if seeds is not None:
-                painted |= without_specks((resize_labels(seeds, guess.shape) == label) & (guess != label), 3)
+                painted |= without_specks(
+                    (resize_labels(seeds, guess.shape) == label) & (guess != label), 3
+                )
             if corrections is not None:
                 share = scene.grid.take(corrections == label)
                 painted |= (share > 0) & (share >= ndimage.maximum_filter(share, 3) / 2)
@@ -61,7 +64,7 @@ def hinted_nuclei(scene: Scene, seeds: Array, hints: Hints) -> Array:
     """The nuclei that have seeds, less those painted over, plus those painted in."""
     nuclei = scene.nuclei * np.isin(scene.nuclei, scene.nuclei[seeds == NUCLEUS])
     if not hints.white.any():
-        return np.asarray(np.unique(np.append(nuclei, 0), return_inverse=True)[1][:-1].reshape(nuclei.shape))
+        return np.asarray(relabel_sequential(nuclei)[0])
     lobes, areas = pieces(nuclei > 0)
     denied = np.bincount(lobes.ravel(), hints.white.ravel() < -0.1) > 0.3 * areas
     chromatin = (lobes > 0) & ~denied[lobes] & (hints.white > -0.3)

@@ -23,7 +23,9 @@ _LOBE_PROMINENCE = 0.3
 
 
 def check_pixel_size(pixel_size: float | None) -> None:
-    if pixel_size is not None and not (isinstance(pixel_size, numbers.Real) and 0 < pixel_size < np.inf):
+    if pixel_size is not None and not (
+        isinstance(pixel_size, numbers.Real) and 0 < pixel_size < np.inf
+    ):
         raise InputError(
             f"The pixel size is {pixel_size!r}; give one positive number, in micrometres."
         )
@@ -56,7 +58,7 @@ def measure_cells(
 def _measure(
     cell: Array, box: tuple[slice, ...], pixels: Array, classes: Array, size: float
 ) -> tuple[Any, ...]:
-    area = np.count_nonzero(cell)
+    area = int(np.count_nonzero(cell))
     own_classes = classes[box][cell]
     is_white = 2 * np.count_nonzero(own_classes >= CYTOPLASM) > area
     nucleus = np.count_nonzero(own_classes == NUCLEUS) if is_white else 0
@@ -76,7 +78,10 @@ def _measure(
         nucleus / (area - nucleus) if is_white and area > nucleus else np.nan,
         count_lobes(cell & (classes[box] == NUCLEUS)) if nucleus else 0,
         *(pixels[box][..., channel][cell].mean(dtype=float) for channel in range(3)),
-        any(side.start == 0 or side.stop == end for side, end in zip(box, classes.shape, strict=True)),
+        any(
+            side.start == 0 or side.stop == end
+            for side, end in zip(box, classes.shape, strict=True)
+        ),
     )
 
 

@@ -7,7 +7,14 @@ from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats, widened
 from napari_accv.smear.shapes import (
-    bulges, depth, disc_area, filled, on_border, pieces, thickness, without_specks,
+    bulges,
+    depth,
+    disc_area,
+    filled,
+    on_border,
+    pieces,
+    thickness,
+    without_specks,
 )
 from napari_accv.smear.stain import looks_nuclear, purple
 

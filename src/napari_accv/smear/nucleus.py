@@ -60,7 +60,9 @@ def _likeness(colours: Floats, nucleus: Array, rest: Array) -> Floats:
 def _local_middle(score: Floats, nucleus: Array, rest: Array) -> Floats:
     """Half-way between the nucleus and the cytoplasm close by, as both vary across the cell."""
     planes = np.array([score * nucleus, nucleus, score * rest, rest], np.float32)
-    high, near_high, low, near_low = ndimage.gaussian_filter(planes, (0, _NEARBY, _NEARBY), truncate=3)
+    high, near_high, low, near_low = ndimage.gaussian_filter(
+        planes, (0, _NEARBY, _NEARBY), truncate=3
+    )
     return np.asarray(((high + 0.02) / (near_high + 0.02) + low / (near_low + 0.02)) / 2)
 
 

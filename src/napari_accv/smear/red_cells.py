@@ -72,7 +72,9 @@ def _rejoin(reds: Array, inside: Array, diameter: float) -> Array:
     waists: dict[tuple[int, int], float] = {}
     for ids, depths in ((reds, inside), (reds.T, inside.T)):
         cut = (ids[1:] != ids[:-1]) & (ids[1:] > 0) & (ids[:-1] > 0)
-        for a, b, width in zip(ids[1:][cut].tolist(), ids[:-1][cut].tolist(), depths[1:][cut].tolist(), strict=True):
+        for a, b, width in zip(
+            ids[1:][cut].tolist(), ids[:-1][cut].tolist(), depths[1:][cut].tolist(), strict=True
+        ):
             pair = min(a, b), max(a, b)
             waists[pair] = max(waists.get(pair, 0), width)
     joined = np.arange(len(areas))
@@ -89,5 +91,7 @@ def drop_debris(reds: Array, diameter: float) -> Array:
     """Remove specks and slivers. The border may cut a true cell down to little."""
     areas = np.bincount(reds.ravel()) / disc_area(diameter)
     widths = thickness(reds, reds > 0, len(areas)) / diameter
-    keep = np.where(on_border(reds), (areas > 0.04) & (widths > 0.2), (areas > 0.2) & (widths > 0.32))
+    keep = np.where(
+        on_border(reds), (areas > 0.04) & (widths > 0.2), (areas > 0.2) & (widths > 0.32)
+    )
     return np.asarray(reds * keep[reds])

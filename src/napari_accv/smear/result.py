@@ -39,11 +39,12 @@ class Smear:
     _pixel_size: float | None
     #: The phase field of "any cell", on the scene's grid.
     _stained: Floats
-    _white_cells: tuple[WhiteCell, ...] = ()
-    stage: str = ""
+    _white_cells: tuple[WhiteCell, ...]
+    #: What is being solved, in a few words.
+    stage: str
+    #: After each iteration of that solve.
+    energy: Array
     progress: float = 0.0
-    #: After each iteration of the solve under way.
-    energy: Array = None  # type: ignore[assignment]
     converged: bool = False
 
     def __repr__(self) -> str:
@@ -63,6 +64,9 @@ class Smear:
             for index, small in ((slice(0, 2), white.cell), (2, white.nucleus)):
                 part = fields[index, *white.window.box]
                 np.maximum(part, white.window.to_pixels(small), out=part)
+        if self.progress == 1:
+            # Specks that are not counted as cells get no contour either.
+            fields[0][(fields[0] > 0.5) & (self.classes == BACKGROUND)] = 0
         return fields
 
     @property

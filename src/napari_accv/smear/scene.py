@@ -74,9 +74,23 @@ def check_colour(image: Image) -> None:
         )
 
 
+def check_stained(image: Image) -> None:
+    """Refuse a grey picture that was saved as RGB. A blank field may be grey."""
+    sample = image.values(image.sample(1000))
+    if (sample == sample[:, :1]).all() and np.ptp(sample.astype(float)) > 0.3 * abs(
+        float(sample.max())
+    ):
+        raise InputError(
+            "Blood smear mode tells cells apart by their stain, but this picture is grey; "
+            "segment it into phases instead."
+        )
+
+
 def look_at(image: Image, settings: Settings, calibration: SmearCalibration | None) -> Scene:
     """Even out the light, find the scale, and find the nuclei."""
     check_colour(image)
+    if calibration is None:
+        check_stained(image)
     light = estimate_light(image.pixels)
     calibration = calibration or survey(light, settings.cell_diameter)
     diameter = calibration.cell_diameter or max(*image.shape, _WORKING_DIAMETER) / 4

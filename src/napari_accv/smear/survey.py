@@ -104,7 +104,7 @@ def _red_cells(
     are_scraps = nuclei.any() and (
         colour[1] < min(0.25, np.median(green[nuclei > 0]) / 5)
         or (discs is None and diameter < 0.5 * largest)
-        or (stained.sum() < 0.2 * largest**2 and thick < 0.1 * largest)
+        or (stained.sum() < 0.35 * (clearance == 0).sum() and thick < 0.2 * largest)
     )
     return None if are_specks or are_scraps else (max(diameter, 0.4 * largest), colour)
 
@@ -136,7 +136,7 @@ def _edge_level(green: Floats, floor: float) -> float:
 def _purple_cells_are_red(density: Floats, nuclear: Array, floor: float) -> bool:
     """Some stains turn red cells purple. Unlike white cells, they are so right up to the rim."""
     stained = density[1] > _edge_level(density[1], floor)
-    share = np.count_nonzero(nuclear) / max(np.count_nonzero(stained), 1)
+    share = nuclear.sum() / max(int(stained.sum()), 1)
     if share < 0.3 or not stained.any():
         return False
     cells = fill_pale_centres(stained, None)
@@ -148,7 +148,9 @@ def _purple_cells_are_red(density: Floats, nuclear: Array, floor: float) -> bool
     around = grown(cells, 0.4 * radius) & ~grown(cells, 0.15 * radius)
     if around.any() and np.median(density[1][around]) > 0.15 * np.median(density[1][rim]):
         return False
-    discs = commonest_discs(filled(cells).astype(np.float32), np.full(cells.shape, 1e6), 0.6 * radius)
+    discs = commonest_discs(
+        filled(cells).astype(np.float32), np.full(cells.shape, 1e6), 0.6 * radius
+    )
     if discs is not None and discs[1] >= 3:
         stain = purple(density)
         return bool(np.quantile(stain[core], 0.75) < 1.4 * np.median(stain[rim]))

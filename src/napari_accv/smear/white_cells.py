@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.cytoplasm import cell_evidence
-from napari_accv.smear.grid import Grid, resize
+from napari_accv.smear.grid import Grid
 from napari_accv.smear.hints import HINT_WEIGHT, Hints
 from napari_accv.smear.scene import Scene
 from napari_accv.smear.shapes import bulges, disc_diameter, filled, grown, touching
@@ -43,21 +43,28 @@ def close_ups(scene: Scene, nuclei: Array, hints: Hints) -> Iterator[CloseUp]:
             index: _close_up(scene, nuclei, [index], boxes[index], hints)
             for index in members[members > 0]
         }
-        for cell in _sharing_a_body(alone, scene, box):
-            if len(cell) == 1:
-                yield alone[cell[0]]
-            else:
+        if len(alone) == 1:
+            yield from alone.values()
+            continue
+        view = scene.grid.around(box, 2.5 * scene.diameter, 1)
+        bodies, cells = _bodies(alone, view, scene.diameter)
+        for body, lobes in cells.items():
+            close_up = alone[lobes[0]]
+            if len(lobes) > 1:
                 joint = tuple(
                     slice(min(side.start for side in sides), max(side.stop for side in sides))
-                    for sides in zip(*(boxes[index] for index in cell), strict=True)
+                    for sides in zip(*(boxes[index] for index in lobes), strict=True)
                 )
-                yield _close_up(scene, nuclei, cell, joint, hints)
+                close_up = _close_up(scene, nuclei, lobes, joint, hints)
+            taken = np.isin(bodies, list(cells)) & (bodies != body)
+            close_up.evidence[close_up.window.take_from(taken, view) > 0.5] = -3
+            yield close_up
 
 
 def _close_up(
     scene: Scene, nuclei: Array, own: list[int], box: tuple[slice, ...], hints: Hints
 ) -> CloseUp:
-    area = np.count_nonzero(np.isin(nuclei[box], own))
+    area = int(np.isin(nuclei[box], own).sum())
     # Room for the widest cytoplasm that such a nucleus can have, and for some surroundings.
     margin = max(0.85 * disc_diameter(area), 0.8 * scene.diameter)
     span = max(side.stop - side.start for side in box) + 2 * margin
@@ -68,27 +75,23 @@ def _close_up(
     core = share >= share.max() / 2
     others = window.take_from((nuclei > 0) & ~is_own, scene.grid) > 0.5
     hint = HINT_WEIGHT * window.take_from(hints.white, scene.grid)
-    return CloseUp(window, density, core, cell_evidence(density, core, others, hint, scene.calibration.red))
+    return CloseUp(
+        window, density, core, cell_evidence(density, core, others, hint, scene.calibration.red)
+    )
 
 
-def _sharing_a_body(alone: dict[int, CloseUp], scene: Scene, box: tuple[slice, ...]) -> list[list[int]]:
-    """The ids of `alone`, in one list for each cell."""
-    if len(alone) == 1:
-        return [list(alone)]
-    view = scene.grid.around(box, 2.5 * scene.diameter, 1)
-    scale = np.divide(view.shape, view.pixel_shape)
-    origin = [side.start for side in view.box]
-    bodies, centres = np.zeros(view.shape, bool), {}
+def _bodies(
+    alone: dict[int, CloseUp], view: Grid, diameter: float
+) -> tuple[Array, dict[int, list[int]]]:
+    """All the outlines together on `view`, cut at their waists, and the nuclei in each part."""
+    union = np.zeros(view.shape, bool)
+    cores = {}
     for index, close_up in alone.items():
-        corners = (np.array([(s.start, s.stop) for s in close_up.window.box]).T - origin) * scale
-        place = bodies[*map(slice, *corners.round().astype(int).clip(0))]
-        place |= resize(touching(close_up.evidence > 0, close_up.core), place.shape) > 0.3
-        middle = np.argwhere(close_up.core).mean(axis=0) / close_up.core.shape
-        centre = (corners[0] + middle * (corners[1] - corners[0])).astype(int)
-        centres[index] = tuple(centre.clip(0, np.subtract(view.shape, 1)))
-    closed = filled(ndimage.binary_closing(bodies, iterations=2) | bodies)
-    parts = bulges(closed, _WAIST * scene.diameter)
+        union |= view.paste(touching(close_up.evidence > 0, close_up.core), close_up.window) > 0.3
+        cores[index] = view.paste(close_up.core, close_up.window) > 0
+    bodies = bulges(filled(ndimage.binary_closing(union, iterations=2) | union), _WAIST * diameter)
     cells: dict[int, list[int]] = {}
-    for index, centre in centres.items():
-        cells.setdefault(parts[centre] or -index, []).append(index)
-    return list(cells.values())
+    for index, core in cores.items():
+        body = int(np.bincount(bodies[core], minlength=1).argmax())
+        cells.setdefault(body or -index, []).append(index)
+    return bodies, cells

@@ -1,0 +1,57 @@
+"""The direction of imports, and the public interface."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import napari_accv
+
+PACKAGE = Path(napari_accv.__file__).parent
+LEAVES = {"arrays", "errors", "palette", "settings", "synthetic", "synthetic_smear", "version"}
+ENGINE = {"model", "smear", "io", "large"}
+MAY_IMPORT = {
+    **{leaf: set() for leaf in LEAVES},
+    "model": set(),
+    "io": set(),
+    "smear": {"model"},
+    "large": ENGINE,
+    "api": ENGINE,
+    "__init__": {"api", "io"},
+    "plugin": ENGINE,
+    "cli": ENGINE | {"plugin"},
+}
+GUI = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "PyQt6", "PySide6"}
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: path.stem)
+def test_imports_point_one_way(path):
+    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    names = list(imports_of(path))
+    assert {name[1] for name in names if name[0] == "napari_accv"} <= {
+        part, *LEAVES, *MAY_IMPORT[part],
+    }  # fmt: skip
+    assert part == "plugin" or not GUI & {name[0] for name in names}
+
+
+def test_the_package_and_the_command_load_no_gui():
+    code = "import sys, napari_accv.cli; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numpy" in loaded or "typer" in loaded
+    assert not GUI & set(loaded)
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in napari_accv.__all__ if f"accv.{name}" not in manual] == []
