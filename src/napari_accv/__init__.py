@@ -1,18 +1,32 @@
 """Blood-cell segmentation with the Allen–Cahn Chan–Vese model."""
 
-from napari_accv.api import initialize, iterate, segment, segment_smear
+from typing import TYPE_CHECKING
+
+import lazy_loader
+
 from napari_accv.errors import InputError
-from napari_accv.io.images import read_image
 from napari_accv.settings import Settings
 from napari_accv.version import __version__
 
+if TYPE_CHECKING:
+    from napari_accv.api import initialize, iterate, segment, segment_smear
+    from napari_accv.io.images import read_image
+else:
+    # The engine takes a second to import, which the panel and `accv --help` should not wait for.
+    __getattr__, _, _ = lazy_loader.attach(
+        __name__,
+        submodules=["io"],
+        submod_attrs={
+            "api": ["initialize", "iterate", "segment", "segment_smear"],
+            "io.images": ["read_image"],
+        },
+    )
+
 __all__ = [
-    "InputError",
-    "Settings",
-    "__version__",
-    "initialize",
-    "iterate",
-    "read_image",
-    "segment",
+    "InputError", "Settings", "__version__", "initialize", "iterate", "read_image", "segment",
     "segment_smear",
-]
+]  # fmt: skip
+
+
+def __dir__() -> list[str]:
+    return __all__

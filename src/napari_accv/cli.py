@@ -79,12 +79,6 @@ def gui(
     )
     if not has_display:
         return _segment_without_display(image)
-    try:
-        import qtpy  # noqa: F401
-    except ImportError as error:
-        raise InputError(
-            "The viewer needs a Qt binding (the extra 'all'); run: pip install \"napari[pyqt6]\""
-        ) from error
     from napari_accv.plugin.launch import open_viewer
 
     open_viewer(image)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -42,7 +42,7 @@ class TiledResult:
 def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> TiledResult:
     """Calibrate now, on a sample, and leave the tiles for later."""
     sample: Result = deque(evolve_phases(sample_image(scene), settings), maxlen=1)[0]
-    calibration = _tile_calibration(sample)
+    calibration = sample._calibration
     width = math.sqrt(calibration.rate / (settings.lam * closest_gap(calibration.means)))
     margin = _LEAST_MARGIN + _MARGIN_IN_OUTLINE_WIDTHS * width + 3 * calibration.blur
     tiling = Tiling.of(scene, min(margin, _MOST_MARGIN[len(scene.spacing)]), side)
@@ -60,13 +60,6 @@ def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> 
         meta=np.empty((0,) * (solved.ndim + 1), np.float32),
     )  # fmt: skip
     return TiledResult(labels, fields, *summary)
-
-
-def _tile_calibration(sample: Result) -> Calibration:
-    """Means halfway along their path, as outlines remember where the means were at the start."""
-    final = sample._calibration
-    first = sample._run.calibration.means[sample._readout[2]]
-    return replace(final, means=(first + final.means) / 2)
 
 
 def _solve(

@@ -22,6 +22,8 @@ class Calibration:
     blur: float
     #: In features, one row a phase, in the order of the labels.
     means: Array
+    #: The means that the start was chosen by. Outlines remember them, so tiles start alike.
+    start_means: Array
     codes: Codes
     #: 2 eps / h^2 along the finest axis.
     rate: float

@@ -94,7 +94,8 @@ def _favour_strong(indices: Array, strength: Floats) -> Array:
     """A sample of the flat indices, each as likely as its squared edge strength."""
     indices = indices[spread(indices.size, 20 * _SAMPLES)]
     running = np.cumsum(strength.ravel()[indices].astype(float) ** 2)
-    return indices[running.searchsorted((np.arange(_SAMPLES) + 0.5) / _SAMPLES * running[-1])]
+    marks = (np.arange(_SAMPLES) + 0.5) / _SAMPLES * running[-1]
+    return np.asarray(indices[running.searchsorted(marks)])
 
 
 def _best_predictor(tries: tuple[Array, ...], flat: Floats, indices: Array, apart: int) -> Array:

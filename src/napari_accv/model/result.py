@@ -92,7 +92,8 @@ class Result:
         codes = replace(
             codes, of_phase=codes.of_phase[order], phase_of=order.argsort()[codes.phase_of]
         )
-        return replace(calibration, means=self._state.term.means[order], codes=codes)
+        means, start_means = self._state.term.means[order], calibration.start_means[order]
+        return replace(calibration, means=means, start_means=start_means, codes=codes)
 
     @cached_property
     def _readout(self) -> tuple[Array, Array, Array]:

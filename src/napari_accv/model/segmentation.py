@@ -121,17 +121,17 @@ def _calibrate(
         means = relaxed
         codes = choose_codes(nearest(smooth, means), means)
     rate, levels = choose_smoothing(means, feature_map.noise, texture, settings)
-    return Calibration(feature_map, blur, means, codes, rate, levels), features, smooth, seeds
+    return Calibration(feature_map, blur, means, means, codes, rate, levels), features, smooth, seeds
 
 
 def _start(smooth: Floats, model: Calibration, seeds: Array | None, settings: Settings) -> Array:
     """Each pixel's first phase. Regions only grow from their borders, so this decides much."""
     if seeds is None:
-        return nearest(smooth, model.means)
+        return nearest(smooth, model.start_means)
     if settings.start == "seeds":
         elsewhere = np.uint8(model.codes.phase_of[0])
         return np.where(seeds > 0, seeds - np.uint8(1), elsewhere)
-    return np.where(seeds > 0, seeds - np.uint8(1), nearest(smooth, model.means))
+    return np.where(seeds > 0, seeds - np.uint8(1), nearest(smooth, model.start_means))
 
 
 def _restore_detail(

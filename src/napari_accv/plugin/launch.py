@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import napari
 
+from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike
 from napari_accv.plugin import samples
 from napari_accv.plugin.reader import read_layers
@@ -11,6 +12,12 @@ from napari_accv.plugin.reader import read_layers
 
 def open_viewer(path: PathLike | None = None) -> None:
     """Show a file, or else the synthetic smear, with the panel ready, until napari is closed."""
+    try:
+        import qtpy  # noqa: F401
+    except ImportError as error:
+        raise InputError(
+            "The viewer needs a Qt binding (the extra 'all'); run: pip install \"napari[pyqt6]\""
+        ) from error
     # Read first, so that a bad file is one sentence rather than an empty window.
     layers = samples.smear() if path is None else read_layers(path)
     viewer = napari.Viewer()

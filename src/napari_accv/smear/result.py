@@ -64,9 +64,6 @@ class Smear:
             for index, small in ((slice(0, 2), white.cell), (2, white.nucleus)):
                 part = fields[index, *white.window.box]
                 np.maximum(part, white.window.to_pixels(small), out=part)
-        if self.progress == 1:
-            # Specks that are not counted as cells get no contour either.
-            fields[0][(fields[0] > 0.5) & (self.classes == BACKGROUND)] = 0
         return fields
 
     @property
