@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import sys
 
 import numpy as np
@@ -18,7 +19,7 @@ def open_window(qapp, tmp_path_factory):
 
     def open_window():
         viewer = napari.Viewer()
-        viewer.window.resize(1366, 740)
+        viewer.window.resize(900, 740)  # a narrow canvas draws faster without a graphics card
         return viewer
 
     return open_window
@@ -70,7 +71,8 @@ class User:
 
     def wait(self, condition=None):
         # Long enough for the first run to compile on a busy machine.
-        self._qtbot.waitUntil(condition or (lambda: self.panel.runner.is_idle), timeout=300_000)
+        condition = condition or (lambda: self.panel.runner.is_idle)
+        self._qtbot.waitUntil(lambda: bool(condition()), timeout=300_000)
         self._qtbot.wait(1)
 
     def start_paused(self):
@@ -79,7 +81,7 @@ class User:
 
     def wait_for_frame(self):
         task = self.panel.runner.task
-        self.wait(lambda: self.status.startswith("Paused.") and not task.is_showing)
+        self.wait(lambda: re.fullmatch("Paused.*…", self.status) and not task.is_showing)
 
     def answer(self, *paths, kind=""):
         """What the next file dialogs will return."""

@@ -83,8 +83,10 @@ def test_closing_the_viewer_ends_the_run(open_window, user_of, shapes, by_its_fr
     viewer.add_image(shapes[0])
     user = user_of(viewer)
     user.start_paused()
+    task = user.panel.runner.task
     (user.panel.native.window() if by_its_frame else viewer).close()
     user.wait()
+    assert task.is_idle.is_set()
     assert_no_thread_is_left()
 
 

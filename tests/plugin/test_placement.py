@@ -131,7 +131,8 @@ def test_a_slide_is_segmented_only_where_it_is_on_view(user, viewer, shapes, sli
     assert labels.data.shape[0] in (200, 201, 202)
     assert_lies_on(labels, image, (top, left))
     rows, columns = np.indices(labels.data.shape)
-    assert (labels.data == shapes[1][(rows + top) % 96, (columns + left) % 96]).mean() > 0.98
+    part = shapes[0][(rows + top) % 96, (columns + left) % 96]
+    assert np.array_equal(labels.data, accv.segment(part, seeds=user.layer("seeds").data).labels)
     assert len(read) <= 4
 
 

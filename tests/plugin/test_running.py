@@ -18,9 +18,11 @@ def test_open_initialize_run_stop_run_save_and_reopen(user, viewer, shapes, tmp_
     contours = user.layer("contours")
     assert contours.nshapes
 
+    user.panel.slow.value = True
     user.press("Run", wait=False)
-    user.press("Pause", wait=False)
+    user.button("Pause").click()
     user.wait_for_frame()
+    user.panel.slow.value = False
     labels = user.layer("phases")
     so_far = labels.data.copy()
     user.press("Stop")

@@ -28,13 +28,13 @@ def test_a_colour_image_gets_named_classes_counts_and_a_table(user, smear, segme
 
 
 def test_a_sorted_row_goes_to_its_cell(user, viewer, segmented):
-    zoom = viewer.scene.camera.zoom
     segmented.view.sortByColumn(2, Qt.SortOrder.AscendingOrder)
     segmented.view.selectRow(len(segmented.table) - 2)
     second_largest = segmented.table.nlargest(2, "area_um2")["cell"].iloc[1]
     centre = viewer.scene.camera.center[1:]
     assert user.layer("cells").get_value(centre, world=True) == second_largest
-    assert viewer.scene.camera.zoom > zoom
+    width = segmented.table.set_index("cell")["diameter_um"][second_largest]
+    assert width * viewer.scene.camera.zoom == pytest.approx(0.3 * min(viewer.canvas.size))
 
 
 def test_edits_are_measured_again_and_then_protected(user, segmented, tmp_path):

@@ -15,7 +15,7 @@ from weakref import WeakSet
 
 from napari.qt.threading import thread_worker
 from psygnal import Signal
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
 
 from napari_accv.errors import InputError
 
@@ -158,12 +158,15 @@ class Runner:
         task = self._running = self._waiting
         self._waiting = None
         if task is not None:
-            worker = thread_worker(self._work)(task)
+            work = self._work(task)
+            worker = thread_worker(lambda: (yield from work))()
+            # napari quits workers as its window closes, and would leave the work half done.
+            worker.aborted.connect(lambda: work.close(), Qt.ConnectionType.DirectConnection)
             worker.yielded.connect(lambda update: self._add_chore(task, self._show(task, *update)))
             worker.finished.connect(lambda: self._add_chore(task, self._finish(task)))
             worker.start()
 
-    def _work(self, task: Task) -> Iterator[tuple[Step | None, Any]]:
+    def _work(self, task: Task) -> Generator[tuple[Step | None, Any], None, None]:
         _started.add(task)
         try:
             with closing(task.steps):
