@@ -55,3 +55,4 @@ def test_the_package_and_the_command_load_no_gui():
 def test_every_public_name_is_in_the_manual():
     manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in napari_accv.__all__ if f"accv.{name}" not in manual] == []
+    assert [name for name in napari_accv.io.__all__ if f"`{name}" not in manual] == []

@@ -87,6 +87,7 @@ def gui(
 
 def _segment_without_display(image: Path | None) -> int:
     from napari_accv import io
+    from napari_accv.io.files import atomic_write
 
     what = "a synthetic smear" if image is None else _printable(str(image))
     print(f"There is no display to open napari on, so {what} is segmented to files instead.")
@@ -97,7 +98,7 @@ def _segment_without_display(image: Path | None) -> int:
 
             from napari_accv.synthetic_smear import smear
 
-            with io.atomic_write(image) as temporary:
+            with atomic_write(image) as temporary:
                 Image.fromarray(smear()[0]).save(temporary, "PNG")
     mode = "smear" if io.open_image(image).rgb else "phases"
     return _run([image], _SAMPLE_FOLDER, mode, Settings())

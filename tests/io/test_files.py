@@ -11,6 +11,7 @@ import pytest
 
 from napari_accv import io
 from napari_accv.errors import InputError
+from napari_accv.io.overlay import write_overlay
 from napari_accv.settings import Settings
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -23,8 +24,8 @@ WRITERS = {
     "a.geojson": lambda path: io.write_regions(path, io.trace_regions(NOISE)),
     "a.toml": lambda path: io.write_settings(path, Settings()),
     "a.csv": lambda path: io.write_table(path, pd.DataFrame(NOISE.data)),
-    "a.png": lambda path: io.write_overlay(path, NOISE.data, NOISE.data),
-    "a.jpg": lambda path: io.write_overlay(path, NOISE.data, NOISE.data),
+    "a.png": lambda path: write_overlay(path, NOISE.data, NOISE.data),
+    "a.jpg": lambda path: write_overlay(path, NOISE.data, NOISE.data),
 }
 READERS = {
     "v1.labels.tif": io.read_labels,
@@ -64,7 +65,7 @@ def test_a_kill_leaves_the_old_file(tmp_path):
     path = tmp_path / "a.csv"
     path.write_text("old")
     code = (
-        "import os, sys; from napari_accv.io import atomic_write\n"
+        "import os, sys; from napari_accv.io.files import atomic_write\n"
         "with atomic_write(sys.argv[1]) as new: new.write_text('n'); os.kill(os.getpid(), 9)"
     )
     assert subprocess.run([sys.executable, "-c", code, path]).returncode == -signal.SIGKILL

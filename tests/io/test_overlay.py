@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from napari_accv.errors import InputError
-from napari_accv.io import write_overlay
+from napari_accv.io.overlay import write_overlay
 
 IDS = np.pad(np.full((3, 3), 70000), 2)
 BORDER = np.pad(np.pad([[False]], 1, constant_values=True), 2)

@@ -16,10 +16,10 @@ from napari_accv.io import (
     Region,
     fill_regions,
     read_regions,
-    shape_vertices,
     trace_regions,
     write_regions,
 )
+from napari_accv.io.regions import shape_vertices
 
 small_labels = hnp.arrays(
     np.uint8,

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_accv.errors import InputError
-from napari_accv.io import read_settings, write_settings, write_table, write_tables
+from napari_accv.io import read_settings, write_settings, write_table
+from napari_accv.io.tables import write_tables
 from napari_accv.settings import OPTIONS, Settings
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from napari_accv import InputError, Settings, io, segment
+from napari_accv.io.files import atomic_write
 from napari_accv.large import ledger, workers
 from napari_accv.large.folder import run_folder
 
@@ -143,7 +144,7 @@ def test_a_run_cut_off_between_any_two_writes_resumes(run, save_field, out, monk
     def dying(path):
         if next(allowed, None) is None:
             raise KeyboardInterrupt
-        return io.atomic_write(path)
+        return atomic_write(path)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(ledger, "atomic_write", dying)

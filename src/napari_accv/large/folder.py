@@ -17,9 +17,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from napari_accv import io
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike
+from napari_accv.io.tables import write_tables
 from napari_accv.large.job import BYTES_A_PIXEL, Job, Recipe, plan
 from napari_accv.large.ledger import Entry, Ledger, digest
 from napari_accv.large.masks import open_mask
@@ -179,7 +179,7 @@ class _Run:
         combined = Entry(name, "combined", "", [], hashlib.sha256(contents.encode()).hexdigest())
         if not ledger.is_current(combined, [name]):
             folder = Path(tempfile.mkdtemp(dir=self._staging))
-            io.write_tables(folder / name, self._tables(entries))
+            write_tables(folder / name, self._tables(entries))
             ledger.publish(combined, folder, {name: digest(folder / name)})
 
     def _tables(self, entries: list[Entry]) -> Iterator[pd.DataFrame]:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from napari_accv import io, palette
 from napari_accv.arrays import Array
+from napari_accv.io.overlay import write_overlay
 from napari_accv.large.cells import segment_smear_tiles
 from napari_accv.large.job import Job, calibrated
 from napari_accv.large.ledger import digest
@@ -125,7 +126,7 @@ def _write_overlay(path: Path, pixels: Any, layers: dict[str, io.LabelImage]) ->
         step = len(palette.CLASS_NAMES) + 1
         ids = layers["cells"].data[middle].astype(np.uint32) % _OVERLAY_IDS * step + ids
         colours = {n * step + c: tint for n in range(_OVERLAY_IDS) for c, tint in colours.items()}
-    io.write_overlay(path, pixels[middle], ids, colours)
+    write_overlay(path, pixels[middle], ids, colours)
 
 
 def _write_extra(

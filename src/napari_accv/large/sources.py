@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from napari_accv.errors import InputError
-from napari_accv.io import IMAGE_SUFFIXES
 from napari_accv.io.files import PathLike
+from napari_accv.io.images import IMAGE_SUFFIXES
 
 RECORD_FOLDER = ".accv"
 _OWN_OUTPUT = re.compile(

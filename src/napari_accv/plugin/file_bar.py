@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QMenu
 
 from napari_accv import io
 from napari_accv.errors import InputError
+from napari_accv.io.images import IMAGE_SUFFIXES
 from napari_accv.plugin import cells, dialogs, file_jobs, writer
 from napari_accv.plugin.layer_data import LayerData
 from napari_accv.plugin.parts import button, row
@@ -30,9 +31,7 @@ _SAVED = {
     "Outlines for Fiji": ".RoiSet.zip",
     "Outlines for QuPath": ".geojson",
 }
-_OPENED = {
-    "Images, results and outlines": (*io.IMAGE_SUFFIXES, ".accv", ".zip", ".roi", ".geojson")
-}
+_OPENED = {"Images, results and outlines": (*IMAGE_SUFFIXES, ".accv", ".zip", ".roi", ".geojson")}
 
 
 class FileBar:

@@ -14,6 +14,7 @@ from napari.layers import Image
 
 from napari_accv import io
 from napari_accv.io.files import PathLike, reading
+from napari_accv.io.regions import shape_vertices
 from napari_accv.plugin.bundles import from_bundle
 from napari_accv.plugin.canvas import guard_deletions
 from napari_accv.plugin.geometry import Window, transform_of
@@ -74,7 +75,7 @@ def _shapes(regions: list[io.Region], name: str) -> LayerData:
     shapes, owners = [], []
     for index, region in enumerate(regions):
         for polygon in region.polygons:
-            ring = io.shape_vertices(polygon)
+            ring = shape_vertices(polygon)
             plane = np.tile([values[index] or 0 for values in leading], (len(ring), 1))
             shapes.append(np.hstack([plane, ring]))
             owners.append(region)
