@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,21 +36,33 @@ def cluster(samples: Array, count: int) -> Array:
     return np.asarray(fit.cluster_centers_)
 
 
+class _Group(NamedTuple):
+    #: One column a sample.
+    values: Array
+    centre: Array
+    scatter: Array
+    looseness: float
+
+    @classmethod
+    def of(cls, values: Array) -> _Group:
+        centre = values.sum(axis=1) / values.shape[1]
+        centred = values - centre[:, None]
+        scatter = centred @ centred.T
+        return cls(values, centre, scatter, float(scatter.trace()))
+
+
 def _split_greedily(samples: Array, count: int) -> Array:
     """Starting centres without chance: halve the loosest group, then merge the cheapest pairs."""
-    groups = [samples]
-    looseness = [float(samples.var(axis=0).sum()) * len(samples)]
-    while len(groups) < 3 * count and max(looseness) > _SAME:
-        loosest = int(np.argmax(looseness))
+    groups = [_Group.of(np.ascontiguousarray(samples.T))]
+    while len(groups) < 3 * count:
+        loosest = int(np.argmax([group.looseness for group in groups]))
+        if groups[loosest].looseness <= _SAME:
+            break
         group = groups.pop(loosest)
-        del looseness[loosest]
-        centred = group - group.mean(axis=0)
-        side = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1] > 0
-        for half in (group[side], group[~side]):
-            groups.append(half)
-            looseness.append(float(((half - half.mean(axis=0)) ** 2).sum()))
-    centres = np.array([group.mean(axis=0) for group in groups])
-    sizes = np.array([len(group) for group in groups], float)
+        side = np.linalg.eigh(group.scatter)[1][:, -1] @ (group.values - group.centre[:, None]) > 0
+        groups += (_Group.of(group.values.compress(half, axis=1)) for half in (side, ~side))
+    centres = np.array([group.centre for group in groups])
+    sizes = np.array([group.values.shape[1] for group in groups], float)
     while len(centres) > count:
         ward = squared_distances(centres, centres) * np.outer(sizes, sizes)
         ward /= sizes[:, None] + sizes

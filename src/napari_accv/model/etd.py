@@ -1,16 +1,17 @@
-"""The phi functions of exponential time differencing, applied by DCT with reflecting borders."""
+"""The phi functions of exponential time differencing, applied with reflecting borders."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import fft
 
-from napari_accv.arrays import Floats
+from napari_accv.arrays import Array, Floats
+from napari_accv.model.stencil import apply_series, short_series
 
 # Transforms slow down once they outgrow the cache, so larger grids go in overlapping blocks.
 _BLOCK = 512
@@ -22,6 +23,16 @@ def apply_phi(
     order: int, values: Floats, rates: tuple[float, ...], stabilizer: float, dt: float
 ) -> Floats:
     """dt phi_order(dt (S - sum of rate * second difference)) applied to each field of `values`."""
+    terms = _series(order, rates, stabilizer, dt)
+    if terms is None:
+        return apply_by_dct(order, values, rates, stabilizer, dt)
+    return apply_series(terms, values, rates)
+
+
+def apply_by_dct(
+    order: int, values: Floats, rates: tuple[float, ...], stabilizer: float, dt: float
+) -> Floats:
+    """`apply_phi` for an operator of any reach."""
     axes = tuple(range(1, values.ndim))
     reaches = (math.ceil(_DECAY_LENGTHS * math.sqrt(rate / stabilizer)) + 4 for rate in rates)
     spans = [list(_spans(*pair)) for pair in zip(values.shape[1:], reaches, strict=True)]
@@ -62,6 +73,15 @@ def _symbol(
         4 * rate * np.sin(np.pi * np.arange(size) / (2 * size)) ** 2
         for size, rate in zip(shape, rates, strict=True)
     )
-    a = dt * sum(np.ix_(*eigenvalues), start=np.float64(stabilizer))
+    return _phi(order, stabilizer, dt, sum(np.ix_(*eigenvalues))).astype(np.float32)
+
+
+@lru_cache(maxsize=64)
+def _series(order: int, rates: tuple[float, ...], stabilizer: float, dt: float) -> Floats | None:
+    return short_series(partial(_phi, order, stabilizer, dt), rates)
+
+
+def _phi(order: int, stabilizer: float, dt: float, eigenvalues: Array | int) -> Array:
+    a = dt * (stabilizer + eigenvalues)
     phi1 = (1 if stabilizer * dt > 17 else -np.expm1(-a)) / a
-    return np.asarray(dt * (phi1 if order == 1 else (1 - phi1) / a), np.float32)
+    return np.asarray(dt * (phi1 if order == 1 else (1 - phi1) / a))

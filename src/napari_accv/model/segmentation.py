@@ -121,12 +121,8 @@ def _calibrate(
         means = relaxed
         codes = choose_codes(nearest(smooth, means), means)
     rate, levels = choose_smoothing(means, feature_map.noise, texture, settings)
-    return (
-        Calibration(feature_map, blur, means, means, codes, rate, levels),
-        features,
-        smooth,
-        seeds,
-    )
+    calibration = Calibration(feature_map, blur, means, means, codes, rate, levels)
+    return calibration, features, smooth, seeds
 
 
 def _start(smooth: Floats, model: Calibration, seeds: Array | None, settings: Settings) -> Array:

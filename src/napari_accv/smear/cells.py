@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 from skimage.measure import label
-from skimage.segmentation import relabel_sequential, watershed
+from skimage.segmentation import watershed
 
 from napari_accv.arrays import Array, widened
 from napari_accv.palette import BACKGROUND, CYTOPLASM, RED_CELL
@@ -30,7 +30,10 @@ def assemble_cells(
     else:
         classes = classes * ((cells > 0) | (painted > 0))
         cells = update_cells(classes, cells)
-    return classes, relabel_sequential(cells)[0].astype(np.int32, copy=False)
+    # Several times as fast as relabel_sequential, which has to allow for sparse ids.
+    is_used = np.zeros(cells.max() + 1, bool)
+    is_used[cells], is_used[0] = True, False
+    return classes, is_used.cumsum(dtype=np.int32)[cells]
 
 
 def update_cells(classes: Array, cells: Array) -> Array:

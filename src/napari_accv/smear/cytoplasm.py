@@ -8,8 +8,9 @@ from skimage.morphology import convex_hull_image
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.colour_odds import ColourOdds
+from napari_accv.smear.distance import depth
 from napari_accv.smear.rays import Rays, best_outline
-from napari_accv.smear.shapes import depth, disc_diameter, grown, touching
+from napari_accv.smear.shapes import disc_diameter, grown, touching
 
 _ROUNDS = 3
 # Log odds against every pixel, so that a colour common on both sides stays out.

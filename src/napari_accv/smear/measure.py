@@ -12,7 +12,8 @@ from skimage.measure import perimeter_crofton
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.palette import CYTOPLASM, NUCLEUS
-from napari_accv.smear.shapes import bulges, depth, disc_diameter, without_specks
+from napari_accv.smear.distance import depth
+from napari_accv.smear.shapes import bulges, disc_diameter, without_specks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,6 +88,7 @@ def _measure(
 
 def count_lobes(nucleus: Array) -> int:
     """The parts of a nucleus that lie apart or are joined only by a neck."""
+    nucleus = nucleus[ndimage.find_objects(nucleus.view(np.uint8))[0]]
     solid = without_specks(nucleus, _SMALLEST_LOBE * nucleus.sum())
     solid = ~without_specks(~np.pad(solid, 1), _SMALLEST_LOBE * nucleus.sum())
     if not solid.any():

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats, widened
+from napari_accv.smear.distance import depth
 from napari_accv.smear.shapes import (
     bulges,
-    depth,
     disc_area,
     filled,
     on_border,

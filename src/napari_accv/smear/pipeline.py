@@ -31,6 +31,8 @@ from napari_accv.smear.white_cells import close_ups
 
 # The diffusion rate of each solve, as a multiple of lambda.
 _STAIN_SMOOTHING, _CELL_SMOOTHING, _NUCLEUS_SMOOTHING = 2.0, 2.0, 1.0
+# A sharp start asks for almost no stabiliser, but its first step then overshoots and is redone.
+_LEAST_STABILIZER = 100.0
 
 
 def calibrate_smear(image: Image, settings: Settings) -> SmearCalibration:
@@ -122,7 +124,10 @@ def _evolve(
 ) -> Iterator[_Step]:
     """Drive the one solver with a cost of `evidence` for being outside rather than inside."""
     chosen = Settings(
-        scheme=settings.scheme, max_iterations=settings.max_iterations, tolerance=3e-3
+        scheme=settings.scheme,
+        max_iterations=settings.max_iterations,
+        tolerance=3e-3,
+        stabilizer=_LEAST_STABILIZER,
     )
     term = DataTerm.from_costs(np.array([evidence, -evidence]).clip(0, 3))
     problem = Problem(TWO_PHASES, (chosen.lam * smoothing * settings.smoothness,) * 2, chosen)

@@ -9,7 +9,8 @@ from skimage.segmentation import watershed
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.circles import rim_votes
-from napari_accv.smear.shapes import depth, disc_area, filled, on_border, pieces, thickness
+from napari_accv.smear.distance import depth
+from napari_accv.smear.shapes import disc_area, filled, on_border, pieces, thickness
 
 # A disc scores 1, and the gap between three touching discs about 0.65.
 _ROUND_ENOUGH = 0.68

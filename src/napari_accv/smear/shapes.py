@@ -8,18 +8,7 @@ from skimage.morphology import local_maxima, reconstruction
 from skimage.segmentation import watershed
 
 from napari_accv.arrays import Array
-
-
-def depth(mask: Array) -> Array:
-    """The distance from each pixel of the mask to the nearest one outside it."""
-    if mask.all():
-        return np.full(mask.shape, float(max(mask.shape)))
-    return np.asarray(ndimage.distance_transform_edt(mask))
-
-
-def signed_distance(mask: Array) -> Array:
-    """The distance to the mask's outline, positive inside."""
-    return np.asarray(np.where(mask, depth(mask) - 0.5, 0.5 - depth(~mask)))
+from napari_accv.smear.distance import depth
 
 
 def pieces(mask: Array) -> tuple[Array, Array]:

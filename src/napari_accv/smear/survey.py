@@ -10,10 +10,11 @@ from skimage import draw
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.circles import commonest_discs
+from napari_accv.smear.distance import depth
 from napari_accv.smear.grid import Grid
 from napari_accv.smear.light import Light
 from napari_accv.smear.red_cells import fill_pale_centres
-from napari_accv.smear.shapes import depth, disc_diameter, filled, grown, pieces
+from napari_accv.smear.shapes import disc_diameter, filled, grown, pieces
 from napari_accv.smear.stain import FAINTEST, half_way, looks_nuclear, purple
 
 _VIEW = 240
