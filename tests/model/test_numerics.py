@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from napari_accv import Settings
 from napari_accv.model.codes import Codes
 from napari_accv.model.data_term import DataTerm
-from napari_accv.model.etd import apply_phi
+from napari_accv.model.etd import apply_by_dct, apply_phi
 from napari_accv.model.solver import Problem, slope_at, solve, time_step
 
 
@@ -53,7 +53,8 @@ def test_step_and_means_match_the_reference(shape, phase_of, scheme, dt):
 
 
 @pytest.mark.parametrize("order", [1, 2])
-def test_dct_operator_matches_a_dense_matrix_exponential(order):
+@pytest.mark.parametrize("apply", [apply_by_dct, apply_phi])
+def test_operator_matches_a_dense_matrix_exponential(order, apply):
     def second_difference(n):
         first = np.diff(np.eye(n), axis=0)
         return -first.T @ first
@@ -67,12 +68,22 @@ def test_dct_operator_matches_a_dense_matrix_exponential(order):
     if order == 2:
         phi = np.linalg.solve(a, identity - phi)
     values = np.random.default_rng(0).random((1, rows, columns), np.float32)
-    result = apply_phi(order, values, rates, stabilizer, dt)
+    result = apply(order, values, rates, stabilizer, dt)
     np.testing.assert_allclose(result.ravel(), dt * phi @ values.ravel(), atol=1e-7)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (61, 47), (2, 1, 3), (7, 9, 11)])
+def test_the_real_space_series_matches_the_dct(order, shape, monkeypatch):
+    values = np.random.default_rng(0).normal(size=(2, *shape)).astype(np.float32)
+    operator = (order, values, (30.0, 50.0, 20.0)[: len(shape)], 100.0, 0.3)
+    expected = apply_by_dct(*operator)
+    monkeypatch.delattr("napari_accv.model.etd.apply_by_dct")
+    np.testing.assert_allclose(apply_phi(*operator), expected, atol=5e-8)
+
+
 @pytest.mark.parametrize("shape", [(211, 101), (40, 1201), (613, 530)])
-@pytest.mark.parametrize("rate", [5.0, 400.0])
+@pytest.mark.parametrize("rate", [5.0, 400.0, 2000.0])
 def test_padding_and_blocks_do_not_change_a_step(shape, rate):
     fields, term, problem, reference = make_problem(shape, [0, 1])
     problem = Problem(problem.codes, (rate, rate), problem.settings)
