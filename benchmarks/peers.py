@@ -34,7 +34,7 @@ def morphological_chan_vese(image: Array) -> Array:
 
 def graph_cut(image: Array, phases: int = 4, weight: float = 0.02) -> Array:
     """K-means, then alpha-expansion on a Potts model."""
-    values = image / 255
+    values = image.astype(float) / 255
     labels, means = k_means(values, phases)
     potts = weight * (1 - np.eye(phases))
     return maxflow.fastmin.aexpansion_grid(_costs(values, means), potts, labels=labels.astype("i1"))

@@ -8,12 +8,11 @@ without a graphics card, and waiting for the worker to let go of the interpreter
 import argparse
 import statistics
 import time
-from functools import partial
 
 import napari
 from qtpy.QtCore import QEventLoop, QTimer
 
-_REPEATS = 3
+_REPEATS = 7
 
 
 class Watch:
@@ -132,7 +131,7 @@ def main():
     from napari_accv.synthetic_smear import smear
 
     image = smear(shape=(side, side), white_cells=max(1, side // 256))[0]
-    measure(viewer, panel, watch, image, "phases", partial(accv.segment, image))
+    measure(viewer, panel, watch, image, "phases", lambda: accv.segment(image).labels)
     measure(viewer, panel, watch, image, "smear", lambda: accv.segment_smear(image).table)
     viewer.close()
 

@@ -11,10 +11,11 @@ from scipy import ndimage
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.calibration import Calibration
 from napari_accv.model.image import Image
+from napari_accv.model.jit import kernel
 from napari_accv.model.pyramid import enlarge
 from napari_accv.model.solver import State
 
-_BLOCK_PIXELS = 1 << 18
+_BLOCK_PIXELS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -121,12 +122,20 @@ def mean_colours(image: Image, labels: Array, count: int) -> Array:
     sums = np.zeros((count + 1, channels + 1))
     rows = max(1, _BLOCK_PIXELS * len(labels) // labels.size)
     for top in range(0, len(labels), rows):
-        own = labels[top : top + rows].ravel().astype(np.intp)
-        for channel in range(channels):
-            values = image.pixels[top : top + rows, ..., channel].astype(float).ravel()
-            sums[:, channel] += np.bincount(own, values, count + 1)
-        sums[:, -1] += np.bincount(own, minlength=count + 1)
+        values = image.pixels[top : top + rows].astype(float, order="C").reshape(-1, channels)
+        _add_colours(values, labels[top : top + rows].astype(np.uint8).ravel(), sums)
     return np.asarray(sums[1:, :-1] / np.where(sums[1:, -1:] > 0, sums[1:, -1:], np.nan))
+
+
+@kernel
+def _add_colours(values: Array, labels: Array, sums: Array) -> None:
+    """The last column of `sums` counts the pixels. Label 0 may hold NaN, and is passed over."""
+    channels = values.shape[1]
+    for p in range(len(labels)):
+        if 0 < labels[p] < len(sums):
+            for c in range(channels):
+                sums[labels[p], c] += values[p, c]
+            sums[labels[p], channels] += 1
 
 
 def _restore_lost_phases(labels: Array, start: Array, count: int) -> None:

@@ -15,7 +15,7 @@ from napari_accv.settings import Settings
 if TYPE_CHECKING:
     import pandas as pd
 
-#: A Shapes layer takes time for each path, so it gets this many at once, and so many in all.
+#: A Shapes layer takes time for each path, so it gets this many during a run and at its end.
 LIVE_CONTOURS, MOST_CONTOURS = 80, 400
 
 

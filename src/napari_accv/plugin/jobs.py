@@ -30,7 +30,7 @@ _prepared: set[str] = set()
 
 def _prepare(work: str) -> Iterator[Step]:
     if work in _prepared:
-        yield Step("Finding the seeds…")
+        yield Step("Finding the seeds…", 0.0)
         return
     yield Step("Preparing… After installing, the first run compiles for up to a minute.")
     # napari would import and compile these on the GUI thread, at the first such layer.

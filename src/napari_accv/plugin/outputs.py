@@ -15,11 +15,13 @@ from napari_accv.arrays import Array
 from napari_accv.palette import CLASS_COLOURS, CLASS_NAMES
 from napari_accv.plugin import styles
 from napari_accv.plugin.contours import Contours
-from napari_accv.plugin.frames import LIVE_CONTOURS, Frame, Request
+from napari_accv.plugin.frames import Frame, Request
 from napari_accv.plugin.geometry import place, transform_of
 from napari_accv.plugin.tags import KEY, Tag, contents, holds_edits, image_key, retag, tag_of
 
 _RESULTS = ("labels", "classes", "cells")
+# Each batch holds the GUI thread, and each pause between two costs a redraw.
+_CONTOURS_AT_ONCE = 140
 
 
 class Outputs:
@@ -160,7 +162,9 @@ class Outputs:
         note, layer = self._reusable(tag)
         if layer is None:
             layer = Shapes(ndim=len(tag.window.layer_shape), opacity=1, **self._keywords(tag))
+            retag(layer, known=contents([]))
             self._add(layer)
+            yield None
         else:
             self._adopt(layer, tag)
             # Adding the new paths tells the viewer and redraws the thumbnail, so once is enough.
@@ -169,8 +173,8 @@ class Outputs:
                 layer.data = []
         retag(layer, known=contents([]))
         # The first batch goes in before any redraw, so that the contours do not flicker.
-        for first in range(0, len(contours.paths), LIVE_CONTOURS):
-            batch = slice(first, first + LIVE_CONTOURS)
+        for first in range(0, len(contours.paths), _CONTOURS_AT_ONCE):
+            batch = slice(first, first + _CONTOURS_AT_ONCE)
             style = styles.contour_style(tag.mode, contours.fields[batch], max(tag.window.shape))
             with layer.block_thumbnail_update() if first else nullcontext():
                 layer.add(contours.paths[batch], **style)

@@ -90,5 +90,8 @@ class RunBar:
             self._show_progress(0)
 
     def _show_progress(self, share: float | None) -> None:
+        # The bar would repaint the window at once, and the labels around it again just after.
+        self.progress.setUpdatesEnabled(False)
         self.progress.setMaximum(0 if share is None else 100)
         self.progress.setValue(round(100 * (share or 0)))
+        self.progress.setUpdatesEnabled(True)

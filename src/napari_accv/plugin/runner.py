@@ -8,6 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +22,8 @@ from napari_accv.errors import InputError
 
 #: Frames are skipped while showing them has taken more than this share of the run.
 _FRAME_SHARE = 0.15
-_REPORT_SECONDS = 0.1
+#: The solver waits while the window repaints, so progress is reported no more often than this.
+_REPORT_SECONDS = 0.3
 _SLOW_SECONDS = 0.15
 
 
@@ -33,7 +35,7 @@ class Step:
     #: From 0 to 1; None if unknown.
     progress: float | None = None
     energy: Any = None
-    #: Called in the worker, and told whether this frame is the last.
+    #: Called off the GUI thread, and told whether this frame is the last.
     render: Callable[[bool], Any] | None = None
     #: Known to be the last step, so that it is rendered once.
     is_last: bool = False
@@ -81,6 +83,13 @@ def _end_tasks() -> None:
     for task in list(_started):
         task.cancel()
         task.is_idle.wait(60)
+
+
+def _timed_frame(task: Task, render: Callable[[bool], Any]) -> Any:
+    began = time.monotonic()
+    frame = render(False)
+    task.showing_seconds += time.monotonic() - began
+    return frame
 
 
 def explain(error: Exception) -> str:
@@ -169,30 +178,35 @@ class Runner:
     def _work(self, task: Task) -> Generator[tuple[Step | None, Any], None, None]:
         _started.add(task)
         try:
-            with closing(task.steps):
-                yield from self._drive(task)
+            with closing(task.steps), ThreadPoolExecutor(1) as renderer:
+                yield from self._drive(task, renderer)
         except Exception as error:  # a RuntimeError would end the worker without a signal
             task.error = task.error if task.cancelled else error
         finally:
             task.is_idle.set()
 
-    def _drive(self, task: Task) -> Iterator[tuple[Step | None, Any]]:
+    def _drive(self, task: Task, renderer: Executor) -> Iterator[tuple[Step | None, Any]]:
         last = shown = None
+        # One frame is in flight at most, so stale ones are never even rendered.
+        pending: tuple[Step, Future[Any]] | None = None
         began, reported = time.monotonic(), 0.0
         for step in task.steps:
             if task.cancelled or (task.stopped and not step.is_last):
                 break
-            last, now = step, time.monotonic()
+            last, now, is_held = step, time.monotonic(), task.paused or self.slow
+            if pending and (pending[1].done() or is_held or step.is_last):
+                shown, frame, pending, reported = pending[0], pending[1].result(), None, now
+                yield step, frame
             if step.render is None or step.is_last:
                 yield step, None
                 continue
-            # One frame is in flight at most, so stale ones are never even rendered.
-            is_due = task.showing_seconds <= _FRAME_SHARE * (now - began)
-            if task.paused or self.slow or (is_due and not task.is_showing):
-                frame, shown, task.is_showing = step.render(False), step, True
-                task.showing_seconds += time.monotonic() - now
-                yield step, frame
+            if is_held:
+                shown, task.is_showing = step, True
+                yield step, step.render(False)
                 yield from self._hold(task)
+            elif not task.is_showing and task.showing_seconds <= _FRAME_SHARE * (now - began):
+                task.is_showing = True
+                pending = step, renderer.submit(_timed_frame, task, step.render)
             elif now - reported > _REPORT_SECONDS:
                 reported = now
                 yield step, None

@@ -34,20 +34,22 @@ class Hints:
 
 def read_hints(scene: Scene, seeds: Array | None, corrections: Array | None) -> Hints:
     """Corrections count, and so do seeds that say something else than the stain does."""
-    influence = {label: np.zeros(scene.grid.shape, np.float32) for label in PAINT_NAMES}
-    if seeds is not None or corrections is not None:
-        colours, guess = np.exp(-scene.density), scene.guess()
-        for label in PAINT_NAMES:
-            painted = np.zeros(scene.grid.shape, bool)
-            if seeds is not None:
-                painted |= without_specks(
-                    (resize_labels(seeds, guess.shape) == label) & (guess != label), 3
-                )
-            if corrections is not None:
-                share = scene.grid.take(corrections == label)
-                painted |= (share > 0) & (share >= ndimage.maximum_filter(share, 3) / 2)
-            reach = _REACH * scene.diameter
-            influence[label] = stroke_influence(painted, colours, reach, _OTHER_COLOUR)
+    if seeds is None and corrections is None:
+        return Hints(*np.zeros((3, *scene.grid.shape), np.float32))
+    colours, guess = np.exp(-scene.density), scene.guess()
+    influence = {}
+    for label in PAINT_NAMES:
+        painted = np.zeros(scene.grid.shape, bool)
+        if seeds is not None:
+            painted |= without_specks(
+                (resize_labels(seeds, guess.shape) == label) & (guess != label), 3
+            )
+        if corrections is not None:
+            share = scene.grid.take(corrections == label)
+            painted |= (share > 0) & (share >= ndimage.maximum_filter(share, 3) / 2)
+        influence[label] = stroke_influence(
+            painted, colours, _REACH * scene.diameter, _OTHER_COLOUR
+        )
 
     def any_of(*labels: int) -> Floats:
         # Cubed, so that where two kinds of stroke meet, each holds its own ground.

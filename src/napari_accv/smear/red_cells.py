@@ -68,7 +68,7 @@ def split_red_cells(mask: Array, cover: Floats, diameter: float) -> Array:
 def _rejoin(reds: Array, inside: Array, diameter: float) -> Array:
     """Undo cuts through one large or oval cell: they pass no waist, and leave small halves."""
     areas = np.bincount(reds.ravel()) / disc_area(diameter)
-    widest = np.zeros(len(areas))
+    widest = np.zeros(len(areas), inside.dtype)  # `at` is slow where the types differ
     np.maximum.at(widest, reds.ravel(), inside.ravel())
     waists: dict[tuple[int, int], float] = {}
     for ids, depths in ((reds, inside), (reds.T, inside.T)):

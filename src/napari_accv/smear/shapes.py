@@ -71,6 +71,6 @@ def on_border(labels: Array) -> Array:
 
 def thickness(labels: Array, solid: Array, count: int) -> Array:
     """For each id below `count`, the diameter of the widest disc in `solid` centred on it."""
-    widths, where = np.zeros(count), labels > 0
+    widths, where = np.zeros(count, np.float32), labels > 0
     np.maximum.at(widths, labels[where], 2 * depth(solid)[where])
     return widths
