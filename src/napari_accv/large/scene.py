@@ -15,11 +15,10 @@ from dask.layers import ArrayBlockIdDep
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.model.image import Image, channels_last, check_image
+from napari_accv.model.pyramid import ALIGNMENT
 
 #: So many pixels are solved at once without a second thought about memory.
 MODEST_PIXELS = 2**23
-#: Tiles start on multiples of this, so that the solver's coarse grids agree between them.
-ALIGNMENT = 16
 _TILE_SIDE = {2: 1024, 3: 128}
 
 Box = tuple[slice, ...]

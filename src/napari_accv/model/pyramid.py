@@ -11,6 +11,8 @@ from napari_accv.arrays import Floats
 from napari_accv.model.data_term import DataTerm
 from napari_accv.model.solver import Problem, State, solve
 
+#: Coarser grids repeat after this many pixels, so tiles that start on its multiples share them.
+ALIGNMENT = 16
 _SMALLEST_SIDE = 24
 
 

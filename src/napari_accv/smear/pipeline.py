@@ -126,7 +126,7 @@ def _evolve(
     chosen = Settings(
         scheme=settings.scheme,
         max_iterations=settings.max_iterations,
-        tolerance=3e-3,
+        tolerance=1e-3,
         stabilizer=_LEAST_STABILIZER,
     )
     term = DataTerm.from_costs(np.array([evidence, -evidence]).clip(0, 3))

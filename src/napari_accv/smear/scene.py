@@ -11,6 +11,7 @@ from napari_accv.arrays import Array, Floats
 from napari_accv.errors import InputError
 from napari_accv.model.iglim import find_seeds
 from napari_accv.model.image import Image
+from napari_accv.model.pyramid import ALIGNMENT
 from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINTED_BACKGROUND, RED_CELL
 from napari_accv.settings import Settings
 from napari_accv.smear.grid import Grid, resize_labels
@@ -86,6 +87,13 @@ def check_stained(image: Image) -> None:
         )
 
 
+def _working_step(diameter: float) -> float:
+    """Pixels a point; rounded, where that changes little, so that tiles have the same points."""
+    step = max(diameter / _WORKING_DIAMETER, 0.5)
+    points = round(ALIGNMENT / step)
+    return ALIGNMENT / points if points >= 4 else step
+
+
 def look_at(image: Image, settings: Settings, calibration: SmearCalibration | None) -> Scene:
     """Even out the light, find the scale, and find the nuclei."""
     check_colour(image)
@@ -94,7 +102,7 @@ def look_at(image: Image, settings: Settings, calibration: SmearCalibration | No
     light = estimate_light(image.pixels)
     calibration = calibration or survey(light, settings.cell_diameter)
     diameter = calibration.cell_diameter or max(*image.shape, _WORKING_DIAMETER) / 4
-    grid = Grid.whole(image.shape, max(diameter / _WORKING_DIAMETER, 0.5))
+    grid = Grid.whole(image.shape, _working_step(diameter))
     diameter /= grid.step
     density = light.density(grid)
     stained = np.abs(ndimage.uniform_filter(density, (1, 3, 3))).max(axis=0) > FAINTEST
