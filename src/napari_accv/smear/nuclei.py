@@ -14,6 +14,7 @@ from napari_accv.smear.shapes import (
     on_border,
     pieces,
     thickness,
+    touching,
     without_specks,
 )
 from napari_accv.smear.stain import looks_nuclear, purple
@@ -25,7 +26,10 @@ _WHOLE_NUCLEUS = 0.6
 # Lengths, in red-cell diameters.
 _WIDEST_GAP = 0.6
 _THINNEST_NUCLEUS = 0.26
+_THINNEST_LOBE = 0.18
 _NECK = 0.12
+# Of the darkest nucleus's stain.
+_PALEST_NUCLEUS = 0.2
 
 
 def find_chromatin(density: Floats, red: Array | None, diameter: float) -> Array:
@@ -43,12 +47,17 @@ def find_chromatin(density: Floats, red: Array | None, diameter: float) -> Array
     return np.asarray(ndimage.binary_opening(solid, iterations=max(round(diameter / 20), 1)))
 
 
-def group_lobes(chromatin: Array, density: Floats, diameter: float, forced: Array) -> Array:
+def group_lobes(
+    chromatin: Array, density: Floats, diameter: float, forced: Array, is_scale_sure: bool = True
+) -> Array:
     """One id for each likely nucleus. Platelets and specks go, unless they are `forced`.
 
     Two pieces that could each be a whole nucleus stay apart here: their cytoplasm decides later.
+    A scale that was guessed from the nuclei themselves may be too large, so it is held loosely.
     """
     unit = disc_area(diameter)
+    # Scraps of the rims of purple red cells must not add up to a nucleus.
+    chromatin = touching(chromatin, 2 * depth(filled(chromatin)) > _THINNEST_LOBE * diameter)
     lobes = _split_at_necks(without_specks(chromatin, _SMALLEST_LOBE * unit) | forced, diameter)
     pixels = np.bincount(lobes.ravel())
     stain = np.bincount(lobes.ravel(), purple(density).ravel()) / pixels.clip(1)
@@ -70,7 +79,9 @@ def group_lobes(chromatin: Array, density: Floats, diameter: float, forced: Arra
             total[first] += total[second]
     groups = group[lobes]
     widths = thickness(groups, filled(lobes > 0), len(total))
-    keep = (total > _SMALLEST_NUCLEUS) & (widths > _THINNEST_NUCLEUS * diameter)
+    slack = 1 if is_scale_sure else 0.8
+    keep = (total > slack**2 * _SMALLEST_NUCLEUS) & (widths > slack * _THINNEST_NUCLEUS * diameter)
+    keep &= stain >= _PALEST_NUCLEUS * stain[keep[group]].max(initial=0)
     keep[groups[forced]] = keep[group[beside_cut]] = True
     keep[0] = False
     return np.asarray((np.cumsum(keep) * keep)[groups])

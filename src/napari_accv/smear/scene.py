@@ -116,5 +116,6 @@ def look_at(image: Image, settings: Settings, calibration: SmearCalibration | No
         cover[:], chromatin[:] = 0, False
     if image.valid is not None:
         chromatin &= resize_labels(image.valid, grid.shape)
-    nuclei = group_lobes(chromatin, density, diameter, np.zeros_like(chromatin))
+    is_scale_sure = calibration.red is not None or settings.cell_diameter is not None
+    nuclei = group_lobes(chromatin, density, diameter, np.zeros_like(chromatin), is_scale_sure)
     return Scene(light, grid, density, diameter, calibration, cover, chromatin, nuclei)
