@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import Chebyshev
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.jit import kernel
@@ -20,7 +20,7 @@ _ROUND_OFF = 2e-7
 
 def short_series(function: Callable[[Array], Array], rates: tuple[float, ...]) -> Floats | None:
     """Terms for a `function` of the eigenvalues of minus the Laplacian; None if it needs many."""
-    terms = chebyshev.chebinterpolate(lambda x: function(2 * sum(rates) * (1 - x)), 2 * _MOST_TERMS)
+    terms = Chebyshev.interpolate(function, 2 * _MOST_TERMS, domain=(4 * sum(rates), 0)).coef
     error = np.abs(terms[::-1]).cumsum()
     count = np.count_nonzero(error > _ROUND_OFF * error[-1])
     return np.asarray(terms[:count], np.float32) if count <= _MOST_TERMS else None
