@@ -2,23 +2,26 @@
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
+# make_environment FOLDER
+make_environment() {
+    local python
+    for python in python3 python3.13 python3.12 python3.11; do
+        if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            "$python" -c 'import ensurepip' 2>/dev/null || install_system_packages "$python-venv"
+            "$python" -m venv "$1"
+            return
+        fi
+    done
+    echo "Python 3.11 or newer is needed, and none was found." >&2
+    exit 1
+}
+
 # install_python_packages EXTRA
 install_python_packages() {
-    if [ ! -x .venv/bin/python ]; then
-        local python found=""
-        for python in python3 python3.13 python3.12 python3.11; do
-            if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
-                found=$python
-                break
-            fi
-        done
-        [ -n "$found" ] || { echo "Python 3.11 or newer is needed, and none was found." >&2; exit 1; }
-        "$found" -c 'import ensurepip' 2>/dev/null || install_system_packages "$found-venv"
-        "$found" -m venv .venv
-    fi
+    [ -x .venv/bin/pip ] || make_environment .venv
     if ! cmp -s pyproject.toml ".venv/installed-$1"; then
         echo "Installing napari-accv and its dependencies into .venv (first time only)..."
-        .venv/bin/python -m pip install --quiet --editable ".[$1]"
+        .venv/bin/python -m pip install --quiet --no-compile --editable ".[$1]"
         cp pyproject.toml ".venv/installed-$1"
     fi
     PATH="$PWD/.venv/bin:$PATH"
