@@ -1,6 +1,7 @@
 """Tiles, slides, folders and volumes: python -m benchmarks.large [PART...] [--help]"""
 
 import argparse
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -109,9 +110,11 @@ def run(*arguments: object) -> tuple[float, list[float]]:
     start, memory = time.perf_counter(), []
     command = [sys.executable, "-c", script, *map(str, arguments)]
     process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    family, samples = [process], itertools.count()
     while process.poll() is None:
         with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
+            if next(samples) % 10 == 0:  # listing all processes takes time from the workers
+                family = [process, *process.children(recursive=True)]
             memory.append(sum(member.memory_info().rss for member in family) / 1e6)
         time.sleep(0.1)
     if process.returncode:

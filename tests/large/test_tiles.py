@@ -18,6 +18,12 @@ from napari_accv.synthetic_smear import smear
 DEFAULTS = accv.Settings()
 
 
+@pytest.fixture
+def in_tiles(monkeypatch):
+    """Small images are solved in tiles, as large ones are."""
+    monkeypatch.setattr(phases, "MODEST_PIXELS", 0)
+
+
 @pytest.fixture(scope="module")
 def wide():
     """Two tiles wide, with a shape across their border."""
@@ -36,7 +42,7 @@ def count_calls(monkeypatch, module, name):
     return calls
 
 
-def test_labels_are_lazy_and_each_tile_is_solved_once(wide, monkeypatch):
+def test_labels_are_lazy_and_each_tile_is_solved_once(wide, in_tiles, monkeypatch):
     image, true = wide
     solves = count_calls(monkeypatch, phases, "evolve_phases")
     result = accv.segment(da.from_array(image, 100))
@@ -51,15 +57,15 @@ def test_labels_are_lazy_and_each_tile_is_solved_once(wide, monkeypatch):
     np.testing.assert_array_equal(result.means, whole.means)
 
 
-def test_an_image_of_one_tile_is_not_solved_again(wide, monkeypatch):
-    image = wide[0][:, :300]
+def test_an_image_that_was_calibrated_whole_is_not_solved_again(wide, monkeypatch):
+    image = wide[0]
     solves = count_calls(monkeypatch, phases, "evolve_phases")
     labels = accv.segment(da.from_array(image, 100)).labels.compute()
     assert len(solves) == 1
     np.testing.assert_array_equal(labels, accv.segment(image).labels)
 
 
-def test_the_input_chunks_do_not_matter(wide):
+def test_the_input_chunks_do_not_matter(wide, in_tiles):
     colour = np.stack([wide[0], wide[0] ** 2])
     first, second = (
         accv.segment(da.from_array(colour, chunks), channel_axis=0).labels.compute()
@@ -68,7 +74,7 @@ def test_the_input_chunks_do_not_matter(wide):
     np.testing.assert_array_equal(first, second)
 
 
-def test_masked_and_missing_pixels_are_zero_even_over_a_whole_tile(wide):
+def test_masked_and_missing_pixels_are_zero_even_over_a_whole_tile(wide, in_tiles):
     image, true = wide[0].copy(), wide[1]
     image[:20] = np.nan
     mask = np.zeros(true.shape, np.uint8)
@@ -132,7 +138,7 @@ def test_a_label_means_the_same_in_a_plane_that_lacks_some_phases():
     assert (plane.labels == true[1]).mean() > 0.995
 
 
-def test_a_volume_in_tiles_matches_the_whole_volume():
+def test_a_volume_in_tiles_matches_the_whole_volume(in_tiles):
     z, y, x = np.indices((20, 48, 150))
     true = 1 + ((2 * z - 20) ** 2 + (y - 24) ** 2 + (x - 126) ** 2 < 15**2)
     volume = synthetic.paint(true, [0.2, 0.8], 0.03)

@@ -13,7 +13,7 @@ import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.large.sample import sample_image
-from napari_accv.large.scene import Scene, Tiling, as_image, shape_of, within
+from napari_accv.large.scene import MODEST_PIXELS, Scene, Tiling, as_image, shape_of, within
 from napari_accv.model.calibration import Calibration, closest_gap
 from napari_accv.model.result import Result
 from napari_accv.model.segmentation import evolve_phases
@@ -40,15 +40,18 @@ class TiledResult:
 
 
 def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> TiledResult:
-    """Calibrate now, on a sample, and leave the tiles for later."""
+    """Calibrate now, on a sample, and leave the tiles for later. A `side` forces tiles."""
     sample: Result = deque(evolve_phases(sample_image(scene), settings), maxlen=1)[0]
     calibration = sample._calibration
     width = math.sqrt(calibration.rate / (settings.lam * closest_gap(calibration.means)))
     margin = _LEAST_MARGIN + _MARGIN_IN_OUTLINE_WIDTHS * width + 3 * calibration.blur
     tiling = Tiling.of(scene, min(margin, _MOST_MARGIN[len(scene.spacing)]), side)
     summary = sample.means, sample.energy, sample.converged
-    if math.prod(tiling.counts) == 1 and sample.labels.shape == scene.shape:  # already solved
-        return TiledResult(da.from_array(sample.labels), da.from_array(sample.fields), *summary)
+    is_solved = sample.labels.shape == scene.shape and math.prod(scene.shape) <= MODEST_PIXELS
+    if is_solved and side is None:
+        labels = da.from_array(sample.labels, tiling.chunks, name=False)
+        fields = da.from_array(sample.fields, (-1, *tiling.chunks), name=False)
+        return TiledResult(labels, fields, *summary)
     count = len(sample.fields)
     solve = partial(_solve, tiling, scene.spacing, settings, calibration, count)
     solved = tiling.map(solve, scene.pixels, scene.mask)
