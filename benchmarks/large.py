@@ -90,16 +90,16 @@ def folder(options: argparse.Namespace) -> None:
             Image.fromarray(fields[number % len(fields)]).save(Path(root, f"{number}.png"))
         for command in options.commands:
             run(command, Path(root, "0.png"), "-o", Path(root, "compiled"))
-            rates = []
-            for cores in (1, 2):
-                output = Path(root, f"{command}-{cores}")
+            runs: dict[int, list[tuple[float, ...]]] = {1: [], 2: []}
+            for repeat, cores in itertools.product(range(options.repeats), runs):
+                output = Path(root, f"{command}-{cores}-{repeat}")
                 seconds, memory = run(command, root, "-o", output, "--cores", cores)
-                rates.append(options.fields / seconds)
                 _, early, _, late = map(max, np.array_split(memory, 4))
-                print(
-                    f"{command:8} {cores:5} {rates[-1]:9.2f} {rates[-1] / rates[0]:9.2f} "
-                    f"{early:24.0f} {late:13.0f}"
-                )
+                runs[cores].append((options.fields / seconds, early, late))
+            for cores, rows in runs.items():
+                rate, early, late = np.median(rows, axis=0)
+                gain = rate / np.median(runs[1], axis=0)[0]
+                print(f"{command:8} {cores:5} {rate:9.2f} {gain:9.2f} {early:24.0f} {late:13.0f}")
             table = pd.read_csv(next(output.glob("all-*.csv")))
             assert table["source"].nunique() == options.fields
 
@@ -145,6 +145,7 @@ def main() -> None:
     parser.add_argument("--images", type=int, help="tiles: real fields of each set (default all)")
     parser.add_argument("--side", type=int, default=20_000, help="slide: pixels")
     parser.add_argument("--fields", type=int, default=200, help="folder: images")
+    parser.add_argument("--repeats", type=int, default=3, help="folder: runs, for the median")
     parser.add_argument("--volume-side", type=int, default=128, help="volume: voxels")
     parser.add_argument("--commands", nargs="+", choices=COMMANDS, default=COMMANDS)
     options = parser.parse_args()
