@@ -162,7 +162,12 @@ def test_a_folder_resumes_after_ctrl_c_and_a_kill(field, capsys):
     def start_until_more_is_done():
         before = len(finished())
         process = psutil.Popen(
-            ACCV + command, stderr=subprocess.PIPE, text=True, start_new_session=True
+            ACCV + command,
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+            # A shell starts background jobs with Ctrl-C ignored, and children inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         while len(finished()) <= before and process.poll() is None:
             time.sleep(0.01)

@@ -143,10 +143,10 @@ def segment_smear(
         from napari_accv.large.scene import Scene
 
         scene = Scene.from_arguments(image, mask, channel_axis)
-        return segment_smear_tiles(scene, settings or Settings(), pixel_size)
+        return segment_smear_tiles(scene, _checked(settings), pixel_size)
     states = evolve_smear(
         check_image(image, mask=mask, channel_axis=channel_axis),
-        settings or Settings(),
+        _checked(settings),
         seeds=seeds.labels if isinstance(seeds, Seeds) else seeds,
         corrections=corrections,
         pixel_size=pixel_size,
@@ -164,6 +164,12 @@ def _is_lazy(image: ArrayLike, *paintings: object) -> bool:
     return True
 
 
+def _checked(settings: Settings | None) -> Settings:
+    if not isinstance(settings, Settings | None):
+        raise InputError(f"settings is {settings!r}; pass a Settings, such as Settings(phases=3).")
+    return settings or Settings()
+
+
 def _with_phases(
     settings: Settings | None, phases: int | None, seeds: ArrayLike | None
 ) -> Settings:
@@ -171,8 +177,8 @@ def _with_phases(
     if phases is None:
         if settings is None and 2 <= seeded <= MAX_PHASES:
             return Settings(phases=seeded)
-        return settings or Settings()
-    settings = (settings or Settings()).replace(phases=phases)
+        return _checked(settings)
+    settings = _checked(settings).replace(phases=phases)
     if seeded > phases:
         raise InputError(
             f"The seeds use {seeded} labels, but phases is {phases}; raise phases or erase a label."

@@ -163,7 +163,7 @@ def _batch(
     ] = None,
     **flags: str | None,
 ) -> int:  # fmt: skip
-    changes = {name: _value(name, text) for name, text in flags.items() if text is not None}
+    changes = {name: _value(text) for name, text in flags.items() if text is not None}
     return _run(
         inputs, output, mode, _base_settings(mode, settings, preset).replace(**changes),
         axes=axes, pixel_size=pixel_size, mask=mask, volume=volume, overwrite=overwrite,
@@ -207,10 +207,8 @@ app.command("smear", help="Find and measure the red and white cells of blood sme
 )
 
 
-def _value(name: str, text: str) -> Any:
+def _value(text: str) -> Any:
     """A flag's text as a setting. What is no number is left for `Settings` to explain."""
-    if text == "auto" and getattr(Settings(), name) is None:
-        return None
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)

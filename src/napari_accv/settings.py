@@ -12,6 +12,7 @@ from typing import Any, Literal
 from napari_accv.errors import InputError
 
 MAX_PHASES = 16
+_AUTO = (None, "auto")
 
 
 @dataclass(frozen=True)
@@ -114,8 +115,8 @@ class Settings:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if value is not None or field.default is not None:
-                object.__setattr__(self, field.name, _checked(field.name, value))
+            is_auto = field.default is None and isinstance(value, str | None) and value in _AUTO
+            object.__setattr__(self, field.name, None if is_auto else _checked(field.name, value))
 
     def replace(self, **changes: Any) -> Settings:
         """A copy with some settings changed."""

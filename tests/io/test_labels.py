@@ -133,3 +133,16 @@ def test_files_of_other_versions(tmp_path):
     assert read_with(settings={"phases": 7, "later": 1}).settings == Settings(phases=7)
     with pytest.raises(InputError, match=r"newer napari-accv .* update the plugin"):
         read_with(format=2)
+
+
+def test_a_bare_array_can_be_saved_and_traced(tmp_path):
+    ids = np.eye(3, dtype=int) * 7
+    io.write_labels(tmp_path / "a.labels.tif", ids)
+    np.testing.assert_array_equal(io.read_labels(tmp_path / "a.labels.tif").data, ids)
+    np.testing.assert_array_equal(io.fill_regions(io.trace_regions(ids), ids.shape), ids > 0)
+
+
+def test_a_bitmap_is_refused_by_its_format(tmp_path):
+    Image.new("L", (4, 4)).save(tmp_path / "mask.bmp")
+    with pytest.raises(InputError, match="as PNG or TIFF"):
+        io.read_labels(tmp_path / "mask.bmp")

@@ -179,6 +179,24 @@ def test_a_lazy_smear_and_a_blank_one():
     assert not blank.classes.any()
 
 
+@pytest.mark.parametrize("blank", [0, 255])
+def test_a_blank_plane_does_not_change_the_cells_of_the_others(blank):
+    image = (0.8 * smear((300, 400), cell_diameter=36)[0]).astype(np.uint8)
+    stack = np.stack([np.full_like(image, blank), image])
+    found = cells.segment_smear_tiles(Scene.of(stack), DEFAULTS)
+    np.testing.assert_array_equal(found.cells[1], accv.segment_smear(image).cells)
+    assert set(found.table["plane"]) == {1}
+
+
+def test_tiles_flag_the_cells_that_a_mask_cuts():
+    image = smear((200, 400), white_cells=0, cell_diameter=36)[0]
+    mask = np.indices(image.shape[:2])[1] < 230
+    found = cells.segment_smear_tiles(Scene.of(image, mask), DEFAULTS, side=160)
+    cut = np.trim_zeros(np.unique(found.cells.compute()[:, 229]))
+    assert len(cut) > 1
+    assert found.table.set_index("cell")["cut_by_border"][cut].all()
+
+
 def test_real_fields_in_tiles_match_the_whole(public_data):
     for _, image, _ in load_set("bccd", public_data / "smears")[:3]:
         labels = phases.segment_tiles(Scene.of(image), DEFAULTS, 256).labels.compute()

@@ -68,6 +68,10 @@ def cluster(tmp_path):
         local_directory=tmp_path / "cluster", silence_logs=50,
     ) as cluster:  # fmt: skip
         yield cluster
+        # Closing can hang while a killed worker is being started again.
+        with distributed.Client(cluster, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        cluster.close(timeout=60)
 
 
 def kill_busy_worker(cluster):

@@ -125,6 +125,20 @@ def test_nothing_is_found_outside_the_mask():
     assert (classes == CLASSES)[mask].mean() > 0.98
 
 
+def test_a_cell_that_the_mask_cuts_is_flagged():
+    mask = np.zeros((300, 400), bool)
+    mask[:, :195] = True
+    table = accv.segment_smear(discs(), mask=mask).table.sort_values("x_px")
+    assert list(table["cut_by_border"]) == [False, False, True]
+
+
+@pytest.mark.parametrize("strip", [np.s_[200:201], np.s_[:, 200:202]])
+def test_a_thin_strip_gets_a_result(strip):
+    result = accv.segment_smear(IMAGE[strip])
+    assert result.classes.shape == CLASSES[strip].shape
+    assert len(result.table) == result.cells.max()
+
+
 def test_snapshots_are_bounded_and_each_solve_lowers_its_energy():
     states = list(evolve_smear(check_image(IMAGE), accv.Settings()))
     assert len({state.stage for state in states}) == 6
@@ -180,11 +194,32 @@ def test_a_short_stroke_corrects_its_whole_patch(spots, disc, painted, before, k
     assert np.count_nonzero(result.classes[:100] != plain[:100]) <= 5
 
 
+def test_a_stroke_does_not_carry_a_touching_cell_of_the_same_colour():
+    image = discs((180, 150, 25, RED), (180, 192, 25, RED))
+    strokes = np.zeros(image.shape[:2], np.uint8)
+    strokes[178:182, 140:165] = 4
+    classes = accv.segment_smear(image, corrections=strokes).classes
+    assert (classes[draw.disk((180, 146), 19)] == 0).all()
+    assert (classes[draw.disk((180, 196), 19)] == 1).all()
+
+
+def test_a_stroke_that_agrees_with_the_result_does_not_flood_its_surroundings():
+    image = discs((180, 150, 40, RED), (180, 150, 24, NUCLEUS), (180, 212, 25, RED))
+    plain = accv.segment_smear(image).classes
+    assert plain[180, [118, 205]].tolist() == [2, 1]
+    strokes = np.zeros_like(plain)
+    strokes[170:190, 178:182] = 2
+    assert (accv.segment_smear(image, corrections=strokes).classes != plain).sum() < 100
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ({"image": IMAGE[..., 0]}, "RGB.*phases instead"),
         ({"image": np.dstack([IMAGE[..., 1]] * 3)}, "grey.*phases instead"),
+        ({"image": "field.png"}, "read_image"),
+        ({"image": accv.io.Picture(IMAGE, axes="YXC")}, "read_image"),
+        ({"image": IMAGE, "settings": {"smoothness": 2}}, "pass a Settings"),
         ({"image": IMAGE, "pixel_size": 0}, "pixel size"),
         ({"image": IMAGE, "corrections": CLASSES + 2}, "1 to 4"),
     ],

@@ -17,6 +17,7 @@ from napari_accv.io.files import PathLike, atomic_write, check_size, reading
 from napari_accv.io.record import (
     STACK_AXES,
     LabelImage,
+    as_label_image,
     colour_table,
     compact,
     metadata_of,
@@ -29,12 +30,12 @@ _TIFF_TAG = 65000
 _PNG_KEY = "napari-accv"
 
 
-def write_labels(path: PathLike, labels: LabelImage) -> None:
+def write_labels(path: PathLike, labels: LabelImage | NDArray[Any]) -> None:
     """Save labels as TIFF, indexed PNG or multiscale OME-Zarr, by the name's ending.
 
     For OME-Zarr, a dask array is computed once, chunk by chunk, on dask's current scheduler.
     """
-    path = Path(path)
+    path, labels = Path(path), as_label_image(labels)
     writers = {
         ".tif": _write_tiff,
         ".tiff": _write_tiff,
@@ -54,8 +55,10 @@ def read_labels(path: PathLike) -> LabelImage:
         if path.is_dir():
             return omezarr.read_zarr_labels(path)
         with path.open("rb") as file:
-            is_png = file.read(4) == bitmap.PNG_SIGNATURE
-        return _read_png(path) if is_png else _read_tiff(path)
+            start = file.read(4)
+        if start.startswith((b"BM", b"\xff\xd8")):
+            raise InputError(f"{path.name} is a BMP or JPEG; save labels and masks as PNG or TIFF.")
+        return _read_png(path) if start == bitmap.PNG_SIGNATURE else _read_tiff(path)
 
 
 def _ids_up_to(limit: int, path: Path, labels: LabelImage, remedy: str) -> NDArray[Any]:
@@ -139,4 +142,7 @@ def _read_png(path: Path) -> LabelImage:
 
 
 def _not_labels(path: Path, content: str) -> InputError:
-    return InputError(f"{path.name} holds {content}, not label ids; open it as an image.")
+    return InputError(
+        f"{path.name} holds {content}, not label ids; open it as an image, or save it as 8-bit "
+        "grey to use it as labels or a mask."
+    )

@@ -111,6 +111,10 @@ def read_provenance(path: Path, saved: Mapping[str, Any]) -> dict[str, Any]:
     return {"mode": saved["mode"], "settings": settings, "version": saved["version"]}
 
 
+def as_label_image(labels: LabelImage | NDArray[Any]) -> LabelImage:
+    return labels if isinstance(labels, LabelImage) else LabelImage(labels)
+
+
 def metadata_of(labels: LabelImage) -> dict[str, Any]:
     """Everything but the pixels, ready for `to_json`."""
     return provenance(labels.mode, labels.settings) | {

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_accv.errors import InputError
-from napari_accv.io.record import LabelImage
+from napari_accv.io.record import LabelImage, as_label_image
 
 #: Closed (vertices, 2) rings of (row, column), pixel centres on whole numbers: outer, then holes.
 Polygon = list[NDArray[np.float64]]
@@ -30,11 +30,12 @@ class Region:
     t: int | None = None
 
 
-def trace_regions(labels: LabelImage, *, split: bool = False) -> list[Region]:
+def trace_regions(labels: LabelImage | NDArray[Any], *, split: bool = False) -> list[Region]:
     """One region for each id in each plane, along the pixels' edges, so that it is exact.
 
     With `split`, each connected piece of an id is a region of its own.
     """
+    labels = as_label_image(labels)
     if not set(labels.axes) <= set("TZYX"):
         raise InputError(f"Outlines have no place for the axes {labels.axes}; save one plane.")
     uses = Counter(labels.names.values())

@@ -40,10 +40,6 @@ def read_settings(path: PathLike) -> tuple[Settings, str | None]:
             for name in values.keys() - OPTIONS.keys():
                 if difflib.get_close_matches(name, [*OPTIONS, "mode"], n=1) == ["mode"]:
                     raise InputError(f"There is no setting {name!r}; did you mean 'mode'?")
-            automatic = {name for name, value in Settings().to_dict().items() if value is None}
-            for name in automatic & values.keys():
-                if values[name] == _AUTO:
-                    values[name] = None
             return Settings.from_dict(values), mode
         except tomllib.TOMLDecodeError as error:
             raise InputError(

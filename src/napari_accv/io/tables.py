@@ -6,8 +6,10 @@ import csv
 import re
 import tempfile
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike, atomic_write
 
 if TYPE_CHECKING:
@@ -19,6 +21,8 @@ _NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 def write_table(path: PathLike, table: pd.DataFrame) -> None:
     """Save the columns of a table; the index is left out."""
+    if Path(path).suffix.lower() in (".xls", ".xlsx", ".ods", ".tsv"):
+        raise InputError(f"{Path(path).name} would hold CSV; end it in .csv, which Excel opens.")
     write_tables(path, [table])
 
 

@@ -17,11 +17,11 @@ from dask.base import tokenize
 from dask.task_spec import DataNode, Task, TaskRef
 
 from napari_accv.arrays import Array
-from napari_accv.large.sample import sample_image
 from napari_accv.large.scene import Box, Scene, Tiling, as_image, shape_of, within
+from napari_accv.large.stacks import calibrate_cells
 from napari_accv.settings import Settings
 from napari_accv.smear.measure import check_pixel_size, measure_cells
-from napari_accv.smear.pipeline import calibrate_smear, evolve_smear
+from napari_accv.smear.pipeline import evolve_smear
 from napari_accv.smear.survey import SmearCalibration
 
 # In red cell diameters. A white cell centred on a tile's edge reaches 1.75 beyond it.
@@ -67,7 +67,7 @@ def segment_smear_tiles(
 ) -> TiledSmear:
     """Solve every tile once, now. Stacks get a column `plane`, counted from 0 in C order."""
     check_pixel_size(pixel_size)
-    calibration = calibrate_smear(sample_image(scene), settings)
+    calibration = calibrate_cells(scene, settings)
     diameter = calibration.cell_diameter
     tiling = Tiling.of(scene, _MARGIN * (diameter or _USUAL_DIAMETER), side)
     claim = partial(_claim, tiling, settings, calibration)
@@ -75,7 +75,8 @@ def segment_smear_tiles(
     ids = _number_cells(tiling, claims)
     codes = _stitched(tiling, claims, ids)
     owned = {index: (int(own[own > 0].min(initial=2**31)), own.max()) for index, own in ids.items()}
-    tables = tiling.map(partial(_measure, tiling, owned, pixel_size), scene.pixels, codes).compute()
+    measure = partial(_measure, tiling, owned, pixel_size)
+    tables = tiling.map(measure, scene.pixels, codes, scene.mask).compute()
     filled = [table for table in tables.flat if len(table)]
     table = pd.concat(filled or [tables.flat[0]], ignore_index=True)
     classes = (codes & (2**_CLASS_BITS - 1)).astype(np.uint8)
@@ -195,6 +196,7 @@ def _measure(
     index: Index,
     pixels: Array,
     codes: Array,
+    mask: Array | None,
 ) -> pd.DataFrame:
     """Measure a tile's own cells as they were stitched, so that table and labels agree."""
     codes = codes.reshape(codes.shape[-2:])
@@ -203,7 +205,8 @@ def _measure(
     is_own = (first <= cells) & (cells <= last)
     classes = np.where(is_own, codes & (2**_CLASS_BITS - 1), 0).astype(np.uint8)
     cells = np.where(is_own, cells - np.uint32(first - 1), 0)
-    table = measure_cells(pixels.reshape(*codes.shape, -1), classes, cells, pixel_size)
+    inside = None if mask is None else mask.reshape(codes.shape)
+    table = measure_cells(pixels.reshape(*codes.shape, -1), classes, cells, pixel_size, inside)
     *plane, rows, columns = tiling.window(index)
     table["cell"] = table["cell"].astype(np.int64) + (first - 1)
     table["y_px"] += rows.start

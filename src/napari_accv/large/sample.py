@@ -35,14 +35,17 @@ class _Patch:
     has_objects: bool
 
 
-def sample_image(scene: Scene) -> Image:
+def sample_image(scene: Scene, with_blank: bool = True) -> Image:
     """All of a modest scene, else a mosaic of patches from all over it, few of them blank."""
     if math.prod(scene.shape) <= MODEST_PIXELS:
         pixels, mask = dask.compute(scene.pixels, scene.mask)
         valid = counted(pixels, mask)
         planes = [(pixels[at], valid[at]) for at in np.ndindex(scene.planes) if valid[at].any()]
     else:
-        planes = [(patch.pixels, patch.valid) for patch in _choose_patches(scene)]
+        patches = _choose_patches(scene)
+        if not with_blank:  # a scanner's white filling would be taken for the glass
+            patches = [patch for patch in patches if patch.has_objects] or patches
+        planes = [(patch.pixels, patch.valid) for patch in patches]
     if not planes:
         raise InputError(
             "No finite pixel was found inside the mask; enlarge the mask or crop the image to it."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -89,6 +90,8 @@ def check_image(
     spacing: Sequence[float] | None = None,
 ) -> Image:
     """The image ready for segmenting, or an `InputError` that says why it cannot be."""
+    if isinstance(image, str | os.PathLike) or hasattr(image, "rgb"):
+        raise InputError("The image must be an array; pass read_image(path).data.")
     pixels = channels_last(np.asarray(image), channel_axis, axes)
     shape = pixels.shape[:-1]
     valid: Array = np.ones(shape, bool)

@@ -9,10 +9,13 @@ from skimage.graph import MCP_Geometric
 from napari_accv.arrays import Array, Floats, widened
 
 
-def stroke_influence(painted: Array, features: Floats, reach: float, contrast: float) -> Floats:
+def stroke_influence(
+    painted: Array, features: Floats, reach: float, contrast: float, within: Array | None = None
+) -> Floats:
     """1 on the strokes, falling to 0 within `reach` pixels, and at once at another colour.
 
-    `contrast` is the distance in features that counts as another colour.
+    `contrast` is the distance in features that counts as another colour. Nothing spreads
+    outside `within`.
     """
     influence = np.zeros(painted.shape, np.float32)
     strokes, _ = ndimage.label(painted, np.ones((3,) * painted.ndim))
@@ -25,6 +28,8 @@ def stroke_influence(painted: Array, features: Floats, reach: float, contrast: f
         unlike = np.linalg.norm(nearby - usual, axis=0)
         excess = (unlike - min(np.quantile(unlike[stroke], 0.8), contrast)).clip(0) / contrast
         effort = 1 / reach + excess.astype(float) ** 2
+        if within is not None:
+            effort[~within[window]] = np.inf
         distance, _ = MCP_Geometric(effort).find_costs(np.argwhere(stroke))
         np.maximum(influence[window], (1 - distance**2).clip(0), out=influence[window])
     return influence

@@ -155,7 +155,9 @@ def _read_part(request: Request, index: Index, state: Any, is_last: bool) -> _Pa
 def _measured(source: Source, index: Index, classes: Array, cells: Array) -> _Part:
     from napari_accv.smear.measure import measure_cells
 
-    table = measure_cells(np.asarray(source.pixels[index]), classes, cells, source.pixel_size)
+    pixels = np.asarray(source.pixels[index])
+    inside = None if source.inside is None else source.inside[index]
+    table = measure_cells(pixels, classes, cells, source.pixel_size, inside)
     table[["y_px", "x_px"]] = source.window.to_image(table[["y_px", "x_px"]], source.plane)
     if source.is_stack:
         table.insert(0, "plane", source.parts().index(index))

@@ -21,7 +21,8 @@ def rim_votes(cover: Floats, radii: list[float]) -> Iterator[Floats]:
 
     A clear disc scores above 1, and a straight edge about 0.3.
     """
-    down, right = np.gradient(ndimage.gaussian_filter(cover.clip(0, 2), 1))
+    smooth = ndimage.gaussian_filter(cover.clip(0, 2), 1)
+    down, right = np.gradient(smooth) if min(smooth.shape) > 1 else (0 * smooth, 0 * smooth)
     steepness = np.hypot(down, right)
     direction = (right + 1j * down) / (steepness + np.float32(1e-9))
     clarity = steepness / (steepness + np.float32(0.05))

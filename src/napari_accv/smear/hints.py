@@ -10,7 +10,14 @@ from skimage.segmentation import relabel_sequential
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.strokes import stroke_influence
-from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINT_NAMES, PAINTED_BACKGROUND, RED_CELL
+from napari_accv.palette import (
+    BACKGROUND,
+    CYTOPLASM,
+    NUCLEUS,
+    PAINT_NAMES,
+    PAINTED_BACKGROUND,
+    RED_CELL,
+)
 from napari_accv.smear.grid import resize_labels
 from napari_accv.smear.nuclei import group_lobes
 from napari_accv.smear.scene import Scene
@@ -21,6 +28,8 @@ HINT_WEIGHT = 10
 # In red-cell diameters, and in transmittance.
 _REACH = 0.7
 _OTHER_COLOUR = 0.08
+# A class with less of a stroke than this was only grazed.
+_GRAZED = 0.15
 
 
 @dataclass(frozen=True)
@@ -31,15 +40,18 @@ class Hints:
     white: Floats
     nucleus: Floats
 
+    @classmethod
+    def none(cls, scene: Scene) -> Hints:
+        return cls(*np.zeros((3, *scene.grid.shape), np.float32))
 
-def read_hints(scene: Scene, seeds: Array | None, corrections: Array | None) -> Hints:
-    """Corrections count, and so do seeds that say something else than the stain does."""
+
+def find_strokes(scene: Scene, seeds: Array | None, corrections: Array | None) -> dict[int, Array]:
+    """By class, if any: corrections, and seeds that say something else than the stain does."""
     if seeds is None and corrections is None:
-        return Hints(*np.zeros((3, *scene.grid.shape), np.float32))
-    colours, guess = np.exp(-scene.density), scene.guess()
-    influence = {}
+        return {}
+    guess, strokes = scene.guess(), {}
     for label in PAINT_NAMES:
-        painted = np.zeros(scene.grid.shape, bool)
+        painted = strokes[label] = np.zeros(scene.grid.shape, bool)
         if seeds is not None:
             painted |= without_specks(
                 (resize_labels(seeds, guess.shape) == label) & (guess != label), 3
@@ -47,9 +59,24 @@ def read_hints(scene: Scene, seeds: Array | None, corrections: Array | None) -> 
         if corrections is not None:
             share = scene.grid.take(corrections == label)
             painted |= (share > 0) & (share >= ndimage.maximum_filter(share, 3) / 2)
-        influence[label] = stroke_influence(
-            painted, colours, _REACH * scene.diameter, _OTHER_COLOUR
-        )
+    return strokes if any(painted.any() for painted in strokes.values()) else {}
+
+
+def read_hints(scene: Scene, strokes: dict[int, Array], classes: Array, cells: Array) -> Hints:
+    """A stroke spreads only through the uncorrected class and cell under it, and its own class."""
+    colours, reach = np.exp(-scene.density), _REACH * scene.diameter
+    before, cells = (resize_labels(labels, scene.grid.shape) for labels in (classes, cells))
+    before[before == BACKGROUND] = PAINTED_BACKGROUND
+    influence = {label: painted.astype(np.float32) for label, painted in strokes.items()}
+    for label, painted in strokes.items():
+        ids, count = ndimage.label(painted, np.ones((3, 3)))
+        areas = np.bincount(ids.ravel())
+        for under in np.unique(before[painted]):
+            part = painted & (before == under)
+            part &= (np.bincount(ids[part], minlength=count + 1) > _GRAZED * areas)[ids]
+            within = (before == under) & np.isin(cells, cells[part]) | (before == label)
+            spread = stroke_influence(part, colours, reach, _OTHER_COLOUR, within)
+            np.maximum(influence[label], spread, out=influence[label])
 
     def any_of(*labels: int) -> Floats:
         # Cubed, so that where two kinds of stroke meet, each holds its own ground.

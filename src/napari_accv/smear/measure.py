@@ -13,7 +13,7 @@ from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.palette import CYTOPLASM, NUCLEUS
 from napari_accv.smear.distance import depth
-from napari_accv.smear.shapes import bulges, disc_diameter, without_specks
+from napari_accv.smear.shapes import bulges, disc_diameter, grown, on_border, without_specks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,9 +33,16 @@ def check_pixel_size(pixel_size: float | None) -> None:
 
 
 def measure_cells(
-    pixels: Array, classes: Array, cells: Array, pixel_size: float | None = None
+    pixels: Array,
+    classes: Array,
+    cells: Array,
+    pixel_size: float | None = None,
+    inside: Array | None = None,
 ) -> pd.DataFrame:
-    """Measure each id of `cells`; lengths are in micrometres if `pixel_size` is given."""
+    """Measure each id of `cells`; lengths are in micrometres if `pixel_size` is given.
+
+    The edge of `inside`, where the image was segmented, cuts cells as the image's own does.
+    """
     import pandas as pd
 
     check_pixel_size(pixel_size)
@@ -48,8 +55,11 @@ def measure_cells(
         "mean_red": "float64", "mean_green": "float64", "mean_blue": "float64",
         "cut_by_border": "bool",
     }  # fmt: skip
+    is_cut = on_border(cells)
+    if inside is not None:
+        is_cut[cells[grown(inside == 0, 1)]] = True
     rows = [
-        (index, *_measure(cells[box] == index, box, pixels, classes, size))
+        (index, *_measure(cells[box] == index, box, pixels, classes, size), is_cut[index])
         for index, box in enumerate(ndimage.find_objects(cells), start=1)
         if box is not None
     ]
@@ -79,10 +89,6 @@ def _measure(
         nucleus / (area - nucleus) if is_white and area > nucleus else np.nan,
         count_lobes(cell & (classes[box] == NUCLEUS)) if nucleus else 0,
         *(pixels[box][..., channel][cell].mean(dtype=float) for channel in range(3)),
-        any(
-            side.start == 0 or side.stop == end
-            for side, end in zip(box, classes.shape, strict=True)
-        ),
     )
 
 

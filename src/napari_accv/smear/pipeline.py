@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,12 @@ from napari_accv.model.solver import Problem, solve
 from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINTED_BACKGROUND
 from napari_accv.settings import Settings
 from napari_accv.smear.grid import resize_labels
-from napari_accv.smear.hints import HINT_WEIGHT, hinted_nuclei, read_hints
+from napari_accv.smear.hints import HINT_WEIGHT, Hints, find_strokes, hinted_nuclei, read_hints
 from napari_accv.smear.light import estimate_light
 from napari_accv.smear.measure import check_pixel_size
 from napari_accv.smear.nucleus import nucleus_evidence
 from napari_accv.smear.result import Smear, WhiteCell
-from napari_accv.smear.scene import check_colour, check_stained, look_at
+from napari_accv.smear.scene import Scene, check_colour, check_stained, look_at
 from napari_accv.smear.shapes import filled, touching
 from napari_accv.smear.stained import stain_evidence
 from napari_accv.smear.survey import SmearCalibration, survey
@@ -68,8 +69,28 @@ def evolve_smear(
         for painting, name in ((seeds, "seeds"), (corrections, "corrections"))
     )
     scene = look_at(image, settings, calibration)
-    hints = read_hints(scene, seeds, corrections)
+    strokes = find_strokes(scene, seeds, corrections)
     seeds = scene.seeds(settings) if seeds is None else resize_labels(seeds, scene.grid.shape)
+    outline = partial(_outline, image, scene, settings, seeds, corrections, pixel_size)
+    hints = Hints.none(scene)
+    if strokes:
+        # What a stroke corrects is known only from the result without it.
+        for smear in outline(hints):
+            yield replace(smear, stage="Checking your strokes", progress=0.0, converged=False)
+        uncorrected = replace(smear, _corrections=None)
+        hints = read_hints(scene, strokes, uncorrected.classes, uncorrected.cells)
+    yield from outline(hints)
+
+
+def _outline(
+    image: Image,
+    scene: Scene,
+    settings: Settings,
+    seeds: Array,
+    corrections: Array | None,
+    pixel_size: float | None,
+    hints: Hints,
+) -> Iterator[Smear]:
     nuclei = hinted_nuclei(scene, seeds, hints)
 
     evidence = stain_evidence(scene) + HINT_WEIGHT * hints.cell

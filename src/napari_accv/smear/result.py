@@ -79,7 +79,8 @@ class Smear:
     @cached_property
     def table(self) -> pd.DataFrame:
         """One row for each cell."""
-        return measure_cells(self._image.pixels, self.classes, self.cells, self._pixel_size)
+        image = self._image
+        return measure_cells(image.pixels, self.classes, self.cells, self._pixel_size, image.valid)
 
     @cached_property
     def _labelled(self) -> tuple[Array, Array]:

@@ -66,7 +66,7 @@ def bulges(mask: Array, prominence: float) -> Array:
 def on_border(labels: Array) -> Array:
     """For each id, whether it touches the edge of the picture."""
     rim = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
-    return np.bincount(rim, minlength=labels.max() + 1) > 0
+    return np.bincount(rim.astype(np.intp), minlength=int(labels.max()) + 1) > 0
 
 
 def thickness(labels: Array, solid: Array, count: int) -> Array:
