@@ -10,6 +10,7 @@ from hypothesis.extra import numpy as hnp
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+from napari_accv import io
 from napari_accv.errors import InputError
 from napari_accv.io import (
     Bundle,

@@ -79,6 +79,7 @@ def test_an_image_too_large_for_memory_is_tiled_unasked(run, tmp_path, monkeypat
         (job, "_MOST_WHOLE_PIXELS"),
         (job, "MODEST_PIXELS"),
         (one_file, "MODEST_PIXELS"),
+        (phases, "MODEST_PIXELS"),
         (sample, "MODEST_PIXELS"),
     ):
         monkeypatch.setattr(module, name, 10_000)

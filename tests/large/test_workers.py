@@ -63,15 +63,23 @@ def test_stop_acts_inside_a_slide(run, small_slide, tmp_path):
 def cluster(tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_port=0,
+        n_workers=0, host="127.0.0.1", scheduler_port=0,
         dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
-        local_directory=tmp_path / "cluster", silence_logs=50,
+        silence_logs=50,
     ) as cluster:  # fmt: skip
-        yield cluster
-        # Closing can hang while a killed worker is being started again.
-        with distributed.Client(cluster, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-        cluster.close(timeout=60)
+        # Without nannies: one that is starting a killed worker again can hang the closing.
+        command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, "--no-nanny"]
+        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", str(tmp_path)]
+        workers = [subprocess.Popen(command) for _ in range(3)]
+        try:
+            with distributed.Client(cluster, set_as_default=False) as client:
+                client.wait_for_workers(len(workers), timeout=120)
+            yield cluster
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
 
 
 def kill_busy_worker(cluster):

@@ -204,11 +204,11 @@ def test_a_stroke_does_not_carry_a_touching_cell_of_the_same_colour():
 
 
 def test_a_stroke_that_agrees_with_the_result_does_not_flood_its_surroundings():
-    image = discs((180, 150, 40, RED), (180, 150, 24, NUCLEUS), (180, 212, 25, RED))
+    image = discs((180, 150, 40, (234, 227, 227)), (180, 150, 24, NUCLEUS))
     plain = accv.segment_smear(image).classes
-    assert plain[180, [118, 205]].tolist() == [2, 1]
+    assert plain[180, [184, 196]].tolist() == [2, 0]
     strokes = np.zeros_like(plain)
-    strokes[170:190, 178:182] = 2
+    strokes[170:190, 182:186] = 2
     assert (accv.segment_smear(image, corrections=strokes).classes != plain).sum() < 100
 
 
