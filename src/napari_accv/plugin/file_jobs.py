@@ -53,4 +53,4 @@ def run_on_folder(
     tally = ", ".join(
         f"{counts[status]} {word}" for status, word in words.items() if counts[status]
     )
-    yield Step(" ".join([f"{tally}. Results are in {output.name}.", *failures[:2]]), 1.0)
+    yield Step(" ".join([f"{tally}. Results are in the folder {output.name}.", *failures[:2]]), 1.0)
