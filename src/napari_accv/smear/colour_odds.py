@@ -43,7 +43,7 @@ class ColourOdds:
 
     def _share(self, pixels: Array) -> Array:
         counts = np.bincount(self._bin[pixels], minlength=_BINS**3).astype(np.float32)
-        counts /= max(counts.sum(), 1)
+        counts /= max(float(counts.sum()), 1)
         return np.asarray(
             ndimage.gaussian_filter(counts.reshape((_BINS,) * 3), self._blur, truncate=3)
         )

@@ -77,7 +77,7 @@ def _survey_view(density: Floats) -> tuple[float | None, Array | None]:
     nuclear = filled(ndimage.binary_opening(nuclear, iterations=2))
     nuclei = pieces(grown(nuclear, 0.15 * disc_diameter(pieces(nuclear)[1].max())))[0] * nuclear
     areas = np.bincount(nuclei[nuclear], minlength=1)
-    largest = disc_diameter(areas.max())
+    largest = disc_diameter(int(areas.max()))
     red_cells = _red_cells(density, nuclei * (areas > 0.1 * largest**2)[nuclei], largest, floor)
     if red_cells is not None:
         return red_cells
