@@ -12,7 +12,8 @@ from typing import Any, Literal
 from napari_accv.errors import InputError
 
 MAX_PHASES = 16
-_AUTO = (None, "auto")
+#: In place of None, for a setting that is chosen from the image.
+AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Settings:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            is_auto = field.default is None and isinstance(value, str | None) and value in _AUTO
+            is_auto = field.default is None and (value is None or str(value) == AUTO)
             object.__setattr__(self, field.name, None if is_auto else _checked(field.name, value))
 
     def replace(self, **changes: Any) -> Settings:

@@ -56,9 +56,11 @@ def read_labels(path: PathLike) -> LabelImage:
             return omezarr.read_zarr_labels(path)
         with path.open("rb") as file:
             start = file.read(4)
-        if start.startswith((b"BM", b"\xff\xd8")):
+        if start == bitmap.PNG_SIGNATURE:
+            return _read_png(path)
+        if start.startswith(tuple(bitmap.DECODERS)):
             raise InputError(f"{path.name} is a BMP or JPEG; save labels and masks as PNG or TIFF.")
-        return _read_png(path) if start == bitmap.PNG_SIGNATURE else _read_tiff(path)
+        return _read_tiff(path)
 
 
 def _ids_up_to(limit: int, path: Path, labels: LabelImage, remedy: str) -> NDArray[Any]:

@@ -9,20 +9,18 @@ import tomllib
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike, atomic_write, read_text, reading
 from napari_accv.io.record import MODES
-from napari_accv.settings import OPTIONS, Settings
-
-_AUTO = "auto"
+from napari_accv.settings import AUTO, OPTIONS, Settings
 
 
 def write_settings(path: PathLike, settings: Settings, mode: str | None = None) -> None:
     """Save every setting, and the mode ("phases" or "smear") if there is one."""
-    lines = [f'# napari-accv settings. "{_AUTO}" means chosen from the image.']
+    lines = [f'# napari-accv settings. "{AUTO}" means chosen from the image.']
     if mode:
         lines += ["", f"mode = {json.dumps(mode)}"]
     for name, value in settings.to_dict().items():
         # In ASCII, so that no editor's code page can spoil it.
         hint = OPTIONS[name].help.replace("–", "-").encode("ascii", "ignore").decode()
-        lines += ["", f"# {hint}", f"{name} = {json.dumps(_AUTO if value is None else value)}"]
+        lines += ["", f"# {hint}", f"{name} = {json.dumps(AUTO if value is None else value)}"]
     with atomic_write(path) as temporary:
         temporary.write_text("\n".join(lines) + "\n", encoding="ascii")
 
