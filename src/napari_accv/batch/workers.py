@@ -20,6 +20,7 @@ from dask.core import flatten
 from dask.local import get_async
 from dask.system import CPU_COUNT
 from dask.task_spec import Task
+from threadpoolctl import threadpool_limits
 
 from napari_accv.errors import InputError
 
@@ -123,7 +124,11 @@ class Local:
                 options |= {"pool": pool, "callbacks": [(None, None, None, after_task, None)]}
             return dask.threaded.get(graph, keys, **options)
 
-        with ThreadPoolExecutor(self._cores) as pool, dask.config.set(scheduler=get):
+        with (
+            threadpool_limits(1),  # BLAS's idle threads would spin on the cores that tiles need
+            ThreadPoolExecutor(self._cores) as pool,
+            dask.config.set(scheduler=get),
+        ):
             yield
 
     def _check_stop(self) -> None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from PIL import Image as Bitmap
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.smear.resampling import Span, resize
 
 
 @dataclass(frozen=True)
@@ -50,33 +50,22 @@ class Grid:
         """This window of a full-size plane."""
         return resize(plane[self.box], self.shape)
 
-    def take_from(self, plane: Array, wider: Grid) -> Floats:
-        """This window of a plane that lies on a wider grid."""
-        (top, bottom), (left, right) = wider.span_of(self)
-        # Cut out first, so that the work does not grow with the plane.
-        y, x = max(int(top) - 4, 0), max(int(left) - 4, 0)
-        part = plane[y : int(bottom) + 5, x : int(right) + 5]
-        return resize(part, self.shape, (left - x, top - y, right - x, bottom - y))
+    def take_from(self, planes: Array, wider: Grid) -> Floats:
+        """This window of a plane, or of several, on a wider grid."""
+        return resize(planes, self.shape, wider.span_of(self))
 
-    def span_of(self, window: Grid) -> list[tuple[float, float]]:
+    def span_of(self, window: Grid) -> tuple[Span, Span]:
         """Where a window begins and ends along each axis, in this grid's points."""
         spans = []
         for part, whole, points in zip(window.box, self.box, self.shape, strict=True):
-            low, high = np.interp([part.start, part.stop], [whole.start, whole.stop], [0, points])
-            spans.append((float(low), float(high)))
-        return spans
+            shares = ((x - whole.start) / (whole.stop - whole.start) for x in (part.start, part.stop))
+            low, high = (min(max(share, 0), 1) * points for share in shares)
+            spans.append((low, high))
+        return spans[0], spans[1]
 
     def to_pixels(self, plane: Array) -> Floats:
         """A plane on this grid, back at the image's resolution."""
         return resize(plane, self.pixel_shape)
-
-
-def resize(
-    plane: Array, shape: tuple[int, ...], box: tuple[float, float, float, float] | None = None
-) -> Floats:
-    """Linear interpolation, with averaging when it shrinks."""
-    bitmap = Bitmap.fromarray(np.ascontiguousarray(plane, np.float32))
-    return np.array(bitmap.resize((shape[1], shape[0]), Bitmap.Resampling.BILINEAR, box))
 
 
 def resize_labels(labels: Array, shape: tuple[int, ...]) -> Array:

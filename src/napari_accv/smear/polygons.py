@@ -85,9 +85,14 @@ def trace_mask(mask: Array) -> Array:
 
 def polygon_mask(polygon: Array, box: tuple[slice, ...]) -> Array:
     """Which pixels of a box, whose slices have both ends, lie inside the polygon."""
-    mask = np.zeros([side.stop - side.start for side in box], bool)
     moved = Packed.of([polygon - [side.start for side in box]])
-    for _, row, first, stop in pixel_runs(moved, mask.shape).tolist():
+    return covered(moved, tuple(side.stop - side.start for side in box))
+
+
+def covered(polygons: Packed, shape: tuple[int, ...]) -> Array:
+    """Which pixels of an image lie inside any of the polygons."""
+    mask = np.zeros(shape, bool)
+    for _, row, first, stop in pixel_runs(polygons, shape).tolist():
         mask[row, first:stop] = True
     return mask
 

@@ -18,15 +18,15 @@ def pieces(mask: Array) -> tuple[Array, Array]:
 
 def without_specks(mask: Array, least_area: float) -> Array:
     labels, areas = pieces(mask)
-    return np.asarray((areas >= max(least_area, 1))[labels])
+    return np.asarray((areas >= max(least_area, 1)).take(labels))
 
 
 def touching(mask: Array, anchor: Array) -> Array:
     """The pieces of the mask that overlap the anchor."""
-    labels, areas = pieces(mask)
-    keep = np.zeros(len(areas), bool)
+    labels, count = ndimage.label(mask)
+    keep = np.zeros(count + 1, bool)
     keep[labels[anchor & mask]] = True
-    return np.asarray(keep[labels])
+    return np.asarray(keep.take(labels))
 
 
 def filled(mask: Array) -> Array:

@@ -33,7 +33,7 @@ from napari_accv.tiles.tiling import Tiling
 _MARGIN = 2.25
 # A core's side in red-cell diameters, and in pixels at most. Wider ones waste less on their
 # margins, but need more memory.
-_SIDE, _WIDEST_SIDE = 20, 1536
+_SIDE, _WIDEST_SIDE = 23, 1536
 # Tiles that start on multiples of this meet the detector's coarsest stride as the whole image does.
 _SIDE_STEP = 256
 # In pixels, for a slide whose sample showed no cell.

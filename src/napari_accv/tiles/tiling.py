@@ -91,12 +91,12 @@ class Tiling:
             return None
         for axis, count in enumerate(self.counts):
             if self.margins[axis] == 0:
-                array = array.rechunk({axis: self.sides[axis]})
+                array = _rechunked(array, {axis: self.sides[axis]})
                 continue
             spans = (self._span(axis, at, self.margins[axis]) for at in range(count))
-            strips = [array[(slice(None),) * axis + (span,)].rechunk({axis: -1}) for span in spans]
+            strips = [_rechunked(array[*[slice(None)] * axis, span], {axis: -1}) for span in spans]
             array = da.concatenate(strips, axis)
-        return array.rechunk(dict.fromkeys(range(len(self.shape), array.ndim), -1))
+        return _rechunked(array, dict.fromkeys(range(len(self.shape), array.ndim), -1))
 
     def map(self, function: Any, *arrays: Any) -> Any:
         """One lazy object a tile: `function(index, *windows)`, with None for a missing array."""
@@ -127,6 +127,11 @@ class _Reading:
         box = self._tiling.window(index)
         windows = (None if array is None else array[box] for array in self._arrays)
         return self._function(index, *dask.compute(*windows, scheduler="synchronous"))
+
+
+def _rechunked(array: Any, chunks: dict[int, int]) -> Any:
+    """Left to choose the method, dask imports `distributed`, which takes a second and 40 MB."""
+    return array.rechunk(chunks, method="tasks")
 
 
 def _call(function: Any, index: tuple[int, ...], *windows: Array | None) -> Array:

@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from PIL import Image as Bitmap
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.image import spread
 from napari_accv.model.pyramid import ALIGNMENT
 from napari_accv.smear.detect.network_input import VEIL
-from napari_accv.smear.grid import Grid, resize
+from napari_accv.smear.grid import Grid
+from napari_accv.smear.resampling import resize, resize_channels
 
 _FIT_POINTS = 64
 # The brightest broad value ignores hot pixels, and nothing counts as much brighter than it.
@@ -33,29 +33,28 @@ class Brightness:
             seen = usable[rows, columns]
             sample = sample[seen] if seen.sum() > 100 else pixels[usable].astype(float).max(axis=-1)
         gain = 1 / max(float(np.quantile(sample, _BRIGHT_QUANTILE)), 1e-30)
-        planes = []
-        for channel in np.moveaxis(pixels, -1, 0):
-            plane = np.multiply(channel, gain, dtype=np.result_type(channel, np.float32))
-            planes.append(plane.clip(0, _CEILING, out=plane).astype(np.float32, copy=False))
-        if usable is not None:
-            planes = [*(plane * usable for plane in planes), usable.astype(np.float32)]
         self._has_gaps = usable is not None
-        self._halvings = {1: [Bitmap.fromarray(plane) for plane in planes]}
+        if pixels.dtype == np.uint8 and usable is None:
+            self._pixels, self._gain = np.require(pixels, requirements="CW"), gain
+            return
+        self._pixels = np.empty((*pixels.shape[:2], pixels.shape[2] + self._has_gaps), np.float32)
+        self._gain, exact = 1.0, np.result_type(pixels, np.float32)
+        for channel in range(pixels.shape[2]):
+            scaled = np.multiply(pixels[..., channel], gain, dtype=exact)
+            scaled.clip(0, _CEILING, out=self._pixels[..., channel])
+        if usable is not None:
+            self._pixels[..., -1] = 1
+            self._pixels[~usable] = 0
 
     def on(self, grid: Grid) -> tuple[Floats, Floats]:
         """Red, green and blue, and the share of each point that is usable."""
-        shrunk = 1
-        while 3 * shrunk <= grid.step and shrunk < ALIGNMENT:
-            if 2 * shrunk not in self._halvings:
-                self._halvings[2 * shrunk] = [plane.reduce(2) for plane in self._halvings[shrunk]]
-            shrunk *= 2
-        rows, columns = grid.box
-        box = (columns.start, rows.start, columns.stop, rows.stop)
-        left, top, right, bottom = (side / shrunk for side in box)
-        size, linear = (grid.shape[1], grid.shape[0]), Bitmap.Resampling.BILINEAR
-        planes = np.array(
-            [p.resize(size, linear, (left, top, right, bottom)) for p in self._halvings[shrunk]]
-        )
+        block = 1
+        while 3 * block <= grid.step and block < ALIGNMENT:
+            block *= 2
+        rows, columns = ((side.start, side.stop) for side in grid.box)
+        ceiling = _CEILING / self._gain
+        planes = resize_channels(self._pixels, grid.shape, (rows, columns), block, ceiling)
+        planes *= np.float32(self._gain)
         share = np.ones(grid.shape, np.float32)
         if self._has_gaps:
             share = planes[-1]
@@ -79,9 +78,12 @@ class Light:
     def view(self, grid: Grid) -> tuple[Floats, Array]:
         """The density, and which points are usable."""
         planes, share = self.brightness.on(grid)
-        glass = np.array([grid.take_from(channel, self.grid) for channel in self.glass])
-        usable = share > 0.5
-        return (glass - np.log(planes + np.float32(VEIL))) * usable, usable
+        density, usable = grid.take_from(self.glass, self.grid), share > 0.5
+        lit = planes + np.float32(VEIL)
+        density -= np.log(lit, out=lit)
+        if not usable.all():
+            density *= usable
+        return density, usable
 
     def refined(
         self, grid: Grid, density: Floats, bare: Array, reach: float
@@ -91,14 +93,11 @@ class Light:
         Also returns the density under that light.
         """
         coarse = Grid.over(grid.box, grid.step * reach / 3)
-
-        def smooth(plane: Array) -> Floats:
-            return np.asarray(ndimage.gaussian_filter(coarse.take_from(plane, grid), 3))
-
-        support = smooth(bare) + 0.02
-        left = np.array([smooth(channel * bare) / support for channel in density])
-        glass = np.array([coarse.take_from(old, self.grid) for old in self.glass]) - left
-        density = density - np.array([resize(channel, grid.shape) for channel in left])
+        near = coarse.take_from(np.vstack([bare[None], density * bare]), grid)
+        near = ndimage.gaussian_filter(near, (0, 3, 3))
+        left = near[1:] / (near[0] + 0.02)
+        glass = coarse.take_from(self.glass, self.grid) - left
+        density = density - resize(left, grid.shape)
         return replace(self, grid=coarse, glass=glass), density
 
 
@@ -132,14 +131,16 @@ def _fit_glass(values: Array, lit: Array, shape: tuple[int, int]) -> Array:
     outwards = y * y + x * x
     terms = np.array([np.ones_like(y), y, x, y * y, x * x, y * x, outwards, outwards**2])
     stiffness = np.diag(_STIFFNESS) * lit.sum()
-    weights = np.ones(len(y))
+    weights, both = np.ones(len(y)), np.vstack([terms, values])
     for width in _TOLERANCES:
         weighted = terms * (weights * lit + 1e-9)
-        factors = np.linalg.solve(weighted @ terms.T + stiffness, weighted @ values.T)
+        # Not by BLAS, which would wake its threads for this, and leave them spinning.
+        normal, wanted = np.hsplit(np.einsum("ap,bp->ab", weighted, both), [len(terms)])
+        factors = np.linalg.solve(normal + stiffness, wanted)
         # A lens never brightens the corners: that would be a cell in the middle, taken for glass.
         if factors[-2:, 1].sum() > 0:
             stiffness[-2:, -2:] = np.eye(2) * 50 * stiffness[3, 3]
-            factors = np.linalg.solve(weighted @ terms.T + stiffness, weighted @ values.T)
+            factors = np.linalg.solve(normal + stiffness, wanted)
         residual = values - factors.T @ terms
         above, tint = residual[1], np.ptp(residual, axis=0)
         # Stain only darkens, so darker points are dropped and brighter ones merely count less.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from napari_accv.arrays import Array, Floats
+from napari_accv.arrays import Array, Floats, arcsinh
 
 #: Added to every value, as a share of the brightest, so that black has a finite density.
 VEIL = 0.02
@@ -28,7 +28,7 @@ def usual_stain(densities: Floats) -> Floats:
 def network_input(density: Floats, usable: Array, stain: Floats) -> tuple[Floats, Floats]:
     """Four planes with the stain's strength taken out, and four numbers that describe it."""
     strength = np.float32(max(float(stain.mean()), 2 * _FAINTEST))
-    red, green, blue = np.arcsinh(density / strength) * usable
+    red, green, blue = arcsinh(density / strength) * usable
     # Colours differ far less than darkness does, so their differences are stretched.
     planes = np.array([green, 2 * (red - green), 2 * (blue - green), 1 - usable], np.float32)
     red, green, blue = np.arcsinh(stain / strength)

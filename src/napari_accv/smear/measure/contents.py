@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_accv.arrays import Array
-from napari_accv.model.jit import kernel
+from napari_accv.model.jit import kernel, unsigned
 from napari_accv.palette import CYTOPLASM, NUCLEUS
 from napari_accv.smear.polygons import Packed, pixel_runs
 
@@ -17,7 +17,8 @@ _CENTRE, _SURROUNDINGS = 0.8, (1.15, 1.4)
 _RING, _GLASS = 0.15, 0.7
 _SAMPLES = 233
 _GOLDEN_TURN = (np.sqrt(5) - 1) / 2
-_SHARED, _OWN, _WHITE, _NUCLEUS, _BARE, _ALONE, _COLOUR = range(7)
+# In the sums, the colours come after six counts of pixels.
+_COLOUR = 6
 
 
 @dataclass(frozen=True)
@@ -112,20 +113,27 @@ def _add_up(
     """Count in `layers` the outlines that hold each pixel, up to 2; then fill in `sums`."""
     for run in range(runs.shape[0]):
         y = runs[run, 1]
-        for x in range(runs[run, 2], runs[run, 3]):
+        for x in range(unsigned(runs[run, 2]), unsigned(runs[run, 3])):
             layers[y, x] += layers[y, x] < 2
     apart = colours.shape[2] // 3
     for run in range(runs.shape[0]):
         k, y = runs[run, 0], runs[run, 1]
-        for x in range(runs[run, 2], runs[run, 3]):
+        shared = own = white = nucleus = bare = alone = 0
+        for x in range(unsigned(runs[run, 2]), unsigned(runs[run, 3])):
             is_own = ids[y, x] == names[k]
-            is_alone = is_own & (layers[y, x] == 1)
-            sums[k, _SHARED] += layers[y, x] > 1
-            sums[k, _OWN] += is_own
-            sums[k, _WHITE] += is_own & (classes[y, x] >= CYTOPLASM)
-            sums[k, _NUCLEUS] += is_own & (classes[y, x] == NUCLEUS)
-            sums[k, _BARE] += ids[y, x] == 0
-            sums[k, _ALONE] += is_alone
-            for c in range(3):
-                sums[k, _COLOUR + c] += colours[y, x, c * apart] * is_alone
-                sums[k, _COLOUR + 3 + c] += colours[y, x, c * apart]
+            shared += layers[y, x] > 1
+            own += is_own
+            white += is_own & (classes[y, x] >= CYTOPLASM)
+            nucleus += is_own & (classes[y, x] == NUCLEUS)
+            bare += ids[y, x] == 0
+            alone += is_own & (layers[y, x] == 1)
+        for column, amount in enumerate((shared, own, white, nucleus, bare, alone)):
+            sums[k, column] += amount
+        for c in range(3):
+            lone = whole = 0.0
+            for x in range(unsigned(runs[run, 2]), unsigned(runs[run, 3])):
+                colour = float(colours[y, x, unsigned(c * apart)])
+                lone += colour * ((ids[y, x] == names[k]) & (layers[y, x] == 1))
+                whole += colour
+            sums[k, _COLOUR + c] += lone
+            sums[k, _COLOUR + 3 + c] += whole

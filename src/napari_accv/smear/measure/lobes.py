@@ -8,7 +8,7 @@ from skimage.morphology import local_maxima, reconstruction
 
 from napari_accv.arrays import Array
 from napari_accv.smear.distance import depth
-from napari_accv.smear.grid import resize
+from napari_accv.smear.resampling import resize
 from napari_accv.smear.shapes import without_specks
 
 # A lobe holds this share of its nucleus, and is this much thicker than the neck that joins it.

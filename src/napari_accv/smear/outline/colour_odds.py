@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from napari_accv.arrays import Array, Floats
+from napari_accv.arrays import Array, Floats, arcsinh
 
 _BINS = 28
 # Differences in density below this are noise.
@@ -25,15 +25,15 @@ class ColourOdds:
 
     def __init__(self, density: Floats, usual: Array) -> None:
         colours = density.reshape(len(density), -1)
-        sample = colours[:, usual.ravel()][:, ::3].astype(float)
+        sample = colours.take(np.flatnonzero(usual)[::3], axis=1).astype(float)
         variance, axes = np.linalg.eigh(sample @ sample.T / max(sample.shape[1], 1))
         scaled = (axes / np.sqrt(variance.clip(0) + _NOISE**2)).T.astype(np.float32)
         scaled[-1] *= 3
-        places = np.arcsinh(np.einsum("ac,cp->ap", scaled, colours) / 2)
+        places = arcsinh(np.einsum("ac,cp->ap", scaled / 2, colours))
         low, high = np.quantile(places[:, ::7], [0.002, 0.998], axis=1)[..., None]
         width = np.maximum((high - low) / (_BINS - 1), 0.12)
-        bins = ((places - low) / width + 0.5).clip(0, _BINS - 1).astype(np.intp)
-        self._bin = np.ravel_multi_index(tuple(bins), (_BINS,) * 3).reshape(density.shape[1:])
+        a, b, c = ((places - low) / width + 0.5).clip(0, _BINS - 1).astype(np.int32)
+        self._bin = ((a * _BINS + b) * _BINS + c).astype(np.intp).reshape(density.shape[1:])
         # As matrices, which blur so small a cube several times as fast as a filter does.
         self._blurs = [
             ndimage.gaussian_filter1d(np.eye(_BINS, dtype=np.float32), 0.24 / step, 0, truncate=3)
@@ -43,11 +43,12 @@ class ColourOdds:
     def log_odds(self, inside: Array, outside: Array) -> Floats:
         """Positive where a colour is commoner `inside`."""
         ratio = (self._share(inside) + _UNSEEN_INSIDE) / (self._share(outside) + _UNSEEN_OUTSIDE)
-        return np.asarray(np.log(ratio).clip(-_SUREST, _SUREST).ravel()[self._bin], np.float32)
+        return np.asarray(np.log(ratio).clip(-_SUREST, _SUREST).take(self._bin), np.float32)
 
     def _share(self, pixels: Array) -> Array:
         counts = np.bincount(self._bin[pixels], minlength=_BINS**3).astype(np.float32)
         counts /= max(float(counts.sum()), 1)
-        for blur in self._blurs:
-            counts = counts.reshape(_BINS, -1).T @ blur.T
-        return counts
+        first, second, third = self._blurs
+        # Slice by slice: BLAS would wake its threads for one product, and leave them spinning.
+        cube = second @ counts.reshape(_BINS, _BINS, _BINS) @ third.T
+        return np.asarray((first @ cube.swapaxes(0, 1)).swapaxes(0, 1))

@@ -131,8 +131,14 @@ def _outlines_in(
     field: Floats, owners: Array, grid: Grid, shape: tuple[int, ...]
 ) -> dict[int, Array]:
     """By owner, the 1/2 contour around its largest piece of a field, in an image of `shape`."""
-    rings = trace_rings(np.pad(np.pad(field, _OVERHANG - 1, mode="edge"), 1))
-    points, following = rings.vertices - _OVERHANG, rings.following()
+    is_inside = field >= 0.5
+    rows, columns = (np.flatnonzero(is_inside.any(axis=axis)) for axis in (1, 0))
+    if not rows.size:
+        return {}
+    top, left = max(rows[0] - 1, 0), max(columns[0] - 1, 0)
+    part = field[top : rows[-1] + 2, left : columns[-1] + 2]
+    rings = trace_rings(np.pad(np.pad(part, _OVERHANG - 1, mode="edge"), 1))
+    points, following = rings.vertices + (top - _OVERHANG, left - _OVERHANG), rings.following()
     # A vertex lies between two points, of which one at least is its cell's.
     firsts = points[rings.starts[:-1]].clip(0, np.subtract(field.shape, 1)).round(6)
     owner = np.maximum(*(owners[*end(firsts).astype(np.intp).T] for end in (np.floor, np.ceil)))

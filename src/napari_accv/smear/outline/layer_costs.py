@@ -109,12 +109,12 @@ def fit_layers(
         return planes
 
     def of_owners(values: Array, elsewhere: float) -> Floats:
-        return np.append(values, elsewhere).astype(np.float32).take(owners)
+        return np.append(values, elsewhere).astype(np.float32)[owners]
 
     deepest = np.full(len(reaches), 1e-3, np.float32)
     np.maximum.at(deepest, cells, depths)
     near = np.bincount(points[depths > -SLACK], minlength=darkness.size).astype(np.uint8)
-    owners = spread(cells.astype(np.int32), -1)
+    owners = spread(cells, -1)
     priors = spread(_priors(patches, reaches, deepest, near), -_PRIOR_WEIGHT)
 
     near[trust.ravel() < 0.5] = _BLINDED
@@ -132,7 +132,7 @@ def fit_layers(
     adding = of_owners(adding, 0).sum(axis=0) / count
     # Blur mixes light, not density, so an edge lies half-way in brightness.
     return LayerModel(
-        owners, priors, densities, np.exp(-darkness), price, adding,
+        owners.astype(np.int32), priors, densities, np.exp(-darkness), price, adding,
         heed * trust, np.zeros_like(darkness) if hint is None else hint,
     )  # fmt: skip
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -109,7 +110,10 @@ def _start(costs: Floats, seeds: Array | None) -> Floats:
     """Each field leans to its bit of the cheapest code, as far as that is the cheaper."""
     fields = []
     for bit in range(len(costs).bit_length() - 1):
-        off, on = costs.reshape(-1, 2, 1 << bit, *costs.shape[1:]).min(axis=(0, 2))
+        off, on = (
+            reduce(np.minimum, (cost for code, cost in enumerate(costs) if code >> bit & 1 == side))
+            for side in (0, 1)
+        )
         fields.append(off - on)
     lead = np.array(fields)
     if seeds is not None:

@@ -14,7 +14,7 @@ from napari_accv.smear.outline.cytoplasm import Surroundings, cell_evidence
 from napari_accv.smear.outline.hints import Hints
 from napari_accv.smear.outline.patches import Patches
 from napari_accv.smear.outline.view import Sketch, View
-from napari_accv.smear.polygons import bounding_box
+from napari_accv.smear.polygons import Packed, bounding_box, covered
 from napari_accv.smear.shapes import touching
 
 # Points across the window, and the surroundings in it, as a share of the cell's width.
@@ -62,8 +62,8 @@ def close_up(view: View, sketch: Sketch, index: int, hints: Hints | None) -> Clo
     is_free = (own >= others) & (white_hint > -1) & (nucleus_hint > -1)
     core = _core(view, window, density, is_free & (own > 0), is_free)
     core |= (own > others) & (nucleus_hint > 1)
-    reds = np.zeros(window.shape, np.float32)
-    reds.put(Patches.of(sketch.reds, window, 0).points, 1)
+    rough, starts = Packed.of(sketch.reds)
+    reds = covered(Packed(window.points_of(rough), starts), window.shape).astype(np.float32)
     if view.findings is not None:
         reds *= window.take_from(view.findings.chances.red, view.findings.grid)
     evidence = cell_evidence(density, Surroundings(core, own, others, reds, white_hint))
