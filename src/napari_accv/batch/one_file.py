@@ -83,7 +83,7 @@ def _whole(files: ResultFiles, scene: Scene) -> Image | None:
     job = files.job
     if job.in_pieces and (scene.planes or not is_modest(scene.shape)):
         return None
-    pixels, mask = dask.compute(files.pixels, scene.mask, scheduler="synchronous")
+    pixels, mask = dask.compute(files.pixels, scene.mask, scheduler=dask.get)
     return check_image(pixels, mask=mask, axes=f"{job.axes}C", spacing=scene.spacing)
 
 

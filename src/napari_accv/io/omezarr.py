@@ -190,9 +190,9 @@ def write_zarr_labels(path: Path, labels: LabelImage) -> None:
     level = labels.data.transpose(order)
     # Equal chunks in dask and on disk let every task write its own files, with no lock.
     if isinstance(level, da.Array) and math.prod(level.chunksize) <= (4 * CHUNK_SIDE) ** 2:
-        level = level.rechunk(level.chunksize)
+        level = level.rechunk(level.chunksize, method="tasks")
     else:
-        level = da.asarray(level).rechunk(plane_chunks)
+        level = da.asarray(level).rechunk(plane_chunks, method="tasks")
     if level.dtype == bool:
         level = level.astype(np.uint8)
     count = 1 + max(0, math.ceil(math.log2(max(level.shape[-2:]) / CHUNK_SIDE)))

@@ -99,7 +99,8 @@ def write_overlay(
 
 def displayed(image: NDArray[Any]) -> NDArray[np.uint8]:
     """8-bit RGB: grey stays grey, two channels are magenta and green, else the first three."""
-    shown = image[..., {1: [0, 0, 0], 2: [0, 1, 0]}.get(image.shape[-1], [0, 1, 2])]
+    channels = {1: [0, 0, 0], 2: [0, 1, 0]}.get(image.shape[-1])
+    shown = image[..., :3] if channels is None else image.take(channels, axis=-1)
     if shown.dtype == np.uint8:
         return shown
     values = shown.astype(float)

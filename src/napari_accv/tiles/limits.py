@@ -1,8 +1,10 @@
-"""When an image is solved whole, and when in tiles."""
+"""Memory: when an image is solved whole and when in tiles, and giving back what tiles used."""
 
 from __future__ import annotations
 
+import ctypes
 import math
+import sys
 from collections.abc import Sequence
 
 import psutil
@@ -24,3 +26,9 @@ def fits_whole(shape: Sequence[int]) -> bool:
     """Whether to solve an ordinary file whole, in at most half of this machine's memory."""
     affordable = psutil.virtual_memory().total // 2 // BYTES_A_PIXEL
     return is_modest(shape) or math.prod(shape) <= min(MOST_WHOLE_PIXELS, affordable)
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what each thread freed for that thread alone, so later work would add to it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

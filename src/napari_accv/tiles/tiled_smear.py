@@ -14,6 +14,7 @@ import pandas as pd
 from napari_accv.arrays import Array
 from napari_accv.settings import Settings
 from napari_accv.smear.detect.findings import SmearCalibration
+from napari_accv.smear.detect.network import load_network
 from napari_accv.smear.labelling import Labelling
 from napari_accv.smear.measure.columns import (
     PixelSize,
@@ -23,6 +24,7 @@ from napari_accv.smear.measure.columns import (
 )
 from napari_accv.tiles.claims import TileSolver
 from napari_accv.tiles.lazy_image import Scene
+from napari_accv.tiles.limits import release_freed_memory
 from napari_accv.tiles.ownership import CELLS, PLATELETS, Holding, share_out
 from napari_accv.tiles.spool import Spool
 from napari_accv.tiles.stacks import calibrate_cells
@@ -96,12 +98,15 @@ def segment_smear_tiles(
     """Solve every tile once, now, all at one scale. A `side` forces tiles on a modest image."""
     check_pixel_size(pixel_size)
     found = calibrate_cells(scene, settings)
+    release_freed_memory()
     diameter = found.cell_diameter or _USUAL_DIAMETER
     shared = replace(found, cell_diameter=diameter, warnings=())
     usual_side = _SIDE_STEP * max(round(min(_SIDE * diameter, _WIDEST_SIDE) / _SIDE_STEP), 1)
     tiling = Tiling.for_cells(scene, _MARGIN * diameter, side, usual_side)
     solver = TileSolver(tiling, settings, shared, diameter, pixel_size, Spool())
     solved = tiling.map(solver, scene.pixels, scene.mask).compute()
+    load_network.cache_clear()  # it keeps its buffers, for each thread that ran it
+    release_freed_memory()
     holdings = share_out({index: own for index, own in np.ndenumerate(solved) if own is not None})
     warnings = (*_scale_doubts(found, holdings), *_tile_doubts(tiling, holdings))
     return TiledSmear(scene, tiling, holdings, found.cell_diameter, pixel_size, warnings)

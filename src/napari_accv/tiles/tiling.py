@@ -126,7 +126,7 @@ class _Reading:
     def __call__(self, index: Index) -> Any:
         box = self._tiling.window(index)
         windows = (None if array is None else array[box] for array in self._arrays)
-        return self._function(index, *dask.compute(*windows, scheduler="synchronous"))
+        return self._function(index, *dask.compute(*windows, scheduler=dask.get))
 
 
 def _rechunked(array: Any, chunks: dict[int, int]) -> Any:

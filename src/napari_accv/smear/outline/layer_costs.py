@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -108,8 +109,10 @@ def fit_layers(
         planes.ravel()[places] = values
         return planes
 
-    def of_owners(values: Array, elsewhere: float) -> Floats:
-        return np.append(values, elsewhere).astype(np.float32)[owners]
+    def over_owners(combine: np.ufunc, values: Array, elsewhere: float) -> Floats:
+        """At each point, the values of the cells that reach it, combined."""
+        by_owner = np.append(values, elsewhere).astype(np.float32)
+        return reduce(combine, (by_owner.take(layer) for layer in owners))
 
     deepest = np.full(len(reaches), 1e-3, np.float32)
     np.maximum.at(deepest, cells, depths)
@@ -121,15 +124,15 @@ def fit_layers(
     densities, edges, glass = cell_densities(patches, deepest, darkness, near)
     densities = spread(densities, 0)
     count = (owners >= 0).sum(axis=0, dtype=np.float32).clip(1)
-    darkness = darkness - of_owners(glass, 0).sum(axis=0) / count
+    darkness = darkness - over_owners(np.add, glass, 0) / count
     adding, clarity = _overlaps(owners, priors, densities, darkness, near, edges)
 
     # Inside another cell, an edge shows only as far as densities add up there, and in less light.
     is_hidden = (2 / _PRIOR_WEIGHT * priors.max(axis=0)).clip(0, 1)
-    heed = 1 - is_hidden * (1 - of_owners(clarity, 1).min(axis=0))
-    price = _PICTURE_WEIGHT / of_owners(-np.expm1(-edges), 1e-3).max(axis=0)
+    heed = 1 - is_hidden * (1 - over_owners(np.minimum, clarity, 1))
+    price = _PICTURE_WEIGHT / over_owners(np.maximum, -np.expm1(-edges), 1e-3)
     price *= np.exp(is_hidden * densities.max(axis=0).clip(0, _DENSEST))
-    adding = of_owners(adding, 0).sum(axis=0) / count
+    adding = over_owners(np.add, adding, 0) / count
     # Blur mixes light, not density, so an edge lies half-way in brightness.
     return LayerModel(
         owners.astype(np.int32), priors, densities, np.exp(-darkness), price, adding,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -61,10 +62,12 @@ def evolve_layers(
     patches = Patches.of(rims, grid, reaches + _APART / 2)
     layer_of = colour_graph(len(rims), patches.neighbours())
     model = fit_layers(patches, reaches, layer_of, darkness, trust, hint)
+    boxes = patches.boxes
+    del patches, darkness, trust  # what is held during the solve sets a slide's peak memory
     layers = Layers(grid, model.owners, tuple((model.priors > 0).astype(np.float32)))
 
     joint = min(len(layers.fields), _JOINT_FIELDS)
-    points = np.arange(darkness.size).reshape(grid.shape)
+    points = np.arange(math.prod(grid.shape)).reshape(grid.shape)
     costs = model.costs(joint, np.empty((0, *grid.shape), bool), points)
     for step in evolve_costs(costs, _start(costs, seeds), _SMOOTHING, settings):
         layers = replace(layers, fields=(*step.fields, *layers.fields[joint:]))
@@ -72,7 +75,7 @@ def evolve_layers(
 
     # Any further layer holds few cells, which are solved side by side with their neighbours held.
     for layer in range(joint, len(layers.fields)):
-        points, cells = _side_by_side(patches.boxes, np.flatnonzero(layer_of == layer), grid.shape)
+        points, cells = _side_by_side(boxes, np.flatnonzero(layer_of == layer), grid.shape)
         costs = model.costs(1, np.array(layers.fields[:layer]) > 0.5, points)
         is_own = model.owners[layer].take(points) == cells
         for step in evolve_costs(costs, _start(costs, None), _SMOOTHING, settings):
@@ -108,15 +111,16 @@ def _trust(view: View, sketch: Sketch) -> Floats:
 
 def _start(costs: Floats, seeds: Array | None) -> Floats:
     """Each field leans to its bit of the cheapest code, as far as that is the cheaper."""
-    fields = []
-    for bit in range(len(costs).bit_length() - 1):
+    lead = np.empty((len(costs).bit_length() - 1, *costs.shape[1:]), np.float32)
+    for bit, field in enumerate(lead):
         off, on = (
             reduce(np.minimum, (cost for code, cost in enumerate(costs) if code >> bit & 1 == side))
             for side in (0, 1)
         )
-        fields.append(off - on)
-    lead = np.array(fields)
+        np.subtract(off, on, out=field)
     if seeds is not None:
         for_red = np.where(np.arange(PAINTED_BACKGROUND + 1) == RED_CELL, 1, -1) * _SEED_WEIGHT
-        lead += np.append(0, for_red[1:]).astype(np.float32).take(seeds)
-    return np.asarray(0.5 + lead / 4)
+        lead += np.append(0, for_red[1:]).astype(np.float32)[seeds]
+    lead /= 4
+    lead += 0.5
+    return lead

@@ -39,9 +39,11 @@ def evolve_costs(
     codes = np.arange(len(costs))
     rate = chosen.lam * smoothing * settings.smoothness
     problem = Problem(Codes(codes, codes), (rate, rate), chosen)
-    fields = np.ascontiguousarray(start, np.float32).clip(_MARGIN, 1 - _MARGIN)
+    start = np.ascontiguousarray(start, np.float32).clip(_MARGIN, 1 - _MARGIN)
+    states = solve(start, DataTerm.from_costs(costs), problem)
+    del start
     energy = []
-    for state in solve(fields, DataTerm.from_costs(costs), problem):
+    for state in states:
         energy.append(state.energy)
         yield Step(state.fields, np.array(energy), state.converged)
 
