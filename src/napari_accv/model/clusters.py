@@ -6,15 +6,12 @@ also move an unused centre, and so lose a phase too small to be among the sample
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.model.first_centres import SAME, first_centres
 from napari_accv.model.jit import kernel, unsigned
 
-# Squared distance below which two features are one value, up to float32 round-off.
-_SAME = 1e-11
 _CHUNK = 1024
 # K-means ends when the centres' squared shifts fall below this share of the samples' variance.
 _SETTLED = 1e-3
@@ -26,7 +23,7 @@ _ZERO, _FAR = np.float32(0), np.float32(1e30)
 
 def cluster(samples: Floats, count: int) -> Array:
     """At most `count` centres; fewer if the samples (one a column) have fewer values."""
-    centres = _merge_cheapest(*_halve_loosest(samples, 3 * count), count)
+    centres = first_centres(samples, count)
     if len(centres) < count:
         return centres
     enough = _SETTLED * samples.var(axis=1).mean()
@@ -35,50 +32,6 @@ def cluster(samples: Floats, count: int) -> Array:
         if ((centres - previous) ** 2).sum() <= enough:
             break
     return centres
-
-
-class _Group(NamedTuple):
-    #: One column a sample.
-    values: Array
-    centre: Array
-    scatter: Array
-    looseness: float
-
-    @classmethod
-    def of(cls, values: Array) -> _Group:
-        centre = np.add.reduce(values, axis=1) / values.shape[1]
-        centred = values - centre[:, None]
-        scatter = centred.dot(centred.T)
-        return cls(values, centre, scatter, sum(scatter.diagonal().tolist()))
-
-
-def _halve_loosest(samples: Floats, count: int) -> tuple[Array, Array]:
-    """The centres and sizes of up to `count` groups, each split across its longest axis."""
-    groups = [_Group.of(samples.astype(float, order="C"))]
-    while len(groups) < count:
-        loosest = max(range(len(groups)), key=lambda at: groups[at].looseness)
-        if groups[loosest].looseness <= _SAME:
-            break
-        group = groups.pop(loosest)
-        axis = np.linalg.eigh(group.scatter)[1][:, -1]
-        side = axis.dot(group.values) > axis.dot(group.centre)
-        groups += (_Group.of(group.values.compress(half, axis=1)) for half in (side, ~side))
-    sizes = [group.values.shape[1] for group in groups]
-    return np.array([group.centre for group in groups]), np.array(sizes, float)
-
-
-def _merge_cheapest(centres: Array, sizes: Array, count: int) -> Array:
-    """Join groups by Ward's rule until at most `count` are left."""
-    barred = np.diag(np.full(len(sizes), np.inf))
-    kept = list(range(len(sizes)))
-    while len(kept) > count:
-        ward = squared_distances(centres, centres) / np.add.outer(1 / sizes, 1 / sizes) + barred
-        a, b = divmod(int(ward.argmin()), len(sizes))
-        centres[a] += (centres[b] - centres[a]) * (sizes[b] / (sizes[a] + sizes[b]))
-        sizes[a] += sizes[b]
-        barred[b] = barred[:, b] = np.inf
-        kept.remove(b)
-    return centres[kept]
 
 
 def squared_distances(points: Array, centres: Array) -> Array:
@@ -114,7 +67,7 @@ def complete(centres: Array, features: Floats, count: int) -> Array:
     flat = features.reshape(len(features), -1)
     while len(centres) < count:
         distance = nearest_with_distance(flat, centres)[1]
-        if distance.max() <= _SAME:
+        if distance.max() <= SAME:
             break
         centres = np.vstack([centres, flat[:, distance.argmax()]])
     return centres

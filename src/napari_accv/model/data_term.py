@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.model import two_fields
 from napari_accv.model.codes import Codes
 from napari_accv.model.energy import (
     ALL_COUNT,
@@ -68,15 +69,23 @@ class DataTerm:
     ) -> tuple[Floats, float, float]:
         """The force of the wells and the data, their energy, and the stabiliser they call for."""
         force = np.empty(fields.shape, np.float32) if out is None else out
+        needed = np.zeros(CHUNK, np.float32)
+        constants = np.float32(lam), np.float32(eps), np.float32(eps1)
+        has_few_features = 0 < len(self.features) <= two_fields.MOST_FEATURES
+        if len(fields) == 2 and has_few_features and not len(self.costs):
+            energy = two_fields.local_force(
+                _rows(fields), _rows(self.features),
+                two_fields.cost_terms(self.means[codes.phase_of]), self._counts(),
+                *constants, needed, _rows(force),
+            )  # fmt: skip
+            return force, energy, float(needed.max())
         table = np.empty((len(codes.phase_of), CHUNK), np.float32)
         steps, deltas = np.empty((2, len(fields), CHUNK), np.float32)
-        needed = np.zeros(CHUNK, np.float32)
         energy = local_force(
             _rows(fields), _rows(self.features) if len(self.features) else None,
             self.means.astype(np.float32, order="C"), _rows(self.costs), self._counts(),
             codes.phase_of, blending_plan(len(fields)),
-            np.float32(lam), np.float32(eps), np.float32(eps1), table, steps, deltas,
-            needed, _rows(force),
+            *constants, table, steps, deltas, needed, _rows(force),
         )  # fmt: skip
         return force, energy, float(needed.max())
 

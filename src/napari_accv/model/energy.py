@@ -33,7 +33,7 @@ _COSINE = _in_squares(lambda t: np.cos(np.pi * t / 2) / (1 - t * t), 4)
 
 
 @kernel
-def _smooth_step(field: np.float32, eps1: np.float32) -> tuple[np.float32, np.float32]:
+def smooth_step(field: np.float32, eps1: np.float32) -> tuple[np.float32, np.float32]:
     """H and delta."""
     s, c = _STEP, _COSINE
     t = (field - _HALF) * (_ONE / eps1)
@@ -43,6 +43,18 @@ def _smooth_step(field: np.float32, eps1: np.float32) -> tuple[np.float32, np.fl
     step = _HALF + t * (s[0] + q * (s[1] + q * (s[2] + q * (s[3] + q * (s[4] + q * s[5])))))
     cosine = (_ONE - q) * (c[0] + q * (c[1] + q * (c[2] + q * (c[3] + q * c[4]))))
     return step, cosine * cosine * (_ONE / eps1)
+
+
+@kernel
+def with_well(
+    field: np.float32, pull: np.float32, eps: np.float32
+) -> tuple[np.float32, np.float32, np.float32]:
+    """The force given the data's `pull`, the well's energy, and the stabiliser that is needed."""
+    well = field * (field - _ONE)
+    push = well * (_ONE - _TWO * field) * (_TWO / eps) - pull
+    room = field if push < _ZERO else _ONE - field
+    room = room if room > _LEAST_ROOM else _LEAST_ROOM
+    return push, well * well * (_ONE / eps), abs(push) / room
 
 
 @kernel
@@ -61,7 +73,7 @@ def add_weighted_features(
             weights[0, p] = counts[unsigned(first + p)]
         for i in range(len(fields)):
             for p in range(size):
-                weights[codes, p] = _smooth_step(fields[i, unsigned(start + p)], eps1)[0]
+                weights[codes, p] = smooth_step(fields[i, unsigned(start + p)], eps1)[0]
             for low in range(1 << i):
                 for p in range(size):
                     share = weights[low, p] * weights[codes, p]
@@ -136,7 +148,7 @@ def local_force(
                 _add_distances(features, means, phase, start, size, table, code)
         for i in range(len(fields)):
             for p in range(size):
-                steps[i, p], deltas[i, p] = _smooth_step(fields[i, unsigned(start + p)], eps1)
+                steps[i, p], deltas[i, p] = smooth_step(fields[i, unsigned(start + p)], eps1)
         for blend in range(len(plan)):
             along, low, high = plan[blend, 0], plan[blend, 1], plan[blend, 2]
             for p in range(size):
@@ -147,14 +159,10 @@ def local_force(
         for i in range(len(fields)):
             once = _ZERO if i else _ONE
             for p in range(size):
-                field, weight = fields[i, unsigned(start + p)], lam * counts[unsigned(first + p)]
-                well = field * (field - _ONE)
-                total += well * well * (_ONE / eps) + once * weight * table[0, p]
-                push = well * (_ONE - _TWO * field) * (_TWO / eps)
-                push -= weight * deltas[i, p] * table[unsigned(1 << i), p]
-                force[i, unsigned(start + p)] = push
-                room = field if push < _ZERO else _ONE - field
-                need = abs(push) / (room if room > _LEAST_ROOM else _LEAST_ROOM)
+                at, weight = unsigned(start + p), lam * counts[unsigned(first + p)]
+                pull = weight * deltas[i, p] * table[unsigned(1 << i), p]
+                force[i, at], well, need = with_well(fields[i, at], pull, eps)
+                total += well + once * weight * table[0, p]
                 needed[p] = need if need > needed[p] else needed[p]
         energy += float(total)
     return energy
