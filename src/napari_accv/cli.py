@@ -247,6 +247,15 @@ def _base_settings(mode: str, file: Path | None, preset: str | None) -> Settings
 
 
 def _run(inputs: list[Path], output: Path, mode: str, settings: Settings, **options: Any) -> int:
+    if mode != "smear" or options.get("scheduler"):
+        return _drive(inputs, output, mode, settings, **options)
+    from napari_accv.smear.compiling import compiling_ahead
+
+    with compiling_ahead(options.get("cores")):  # before the slow imports, which it overlaps
+        return _drive(inputs, output, mode, settings, **options)
+
+
+def _drive(inputs: list[Path], output: Path, mode: str, settings: Settings, **options: Any) -> int:
     """Drive a folder run, with progress on a terminal and failures and doubts on stderr."""
     from rich import progress
     from rich.console import Console

@@ -4,7 +4,10 @@ A user's first run waits for the compiler, so kernels are bare loops: making or 
 inside one costs up to half a second of compiling. Their callers hand them scratch space.
 """
 
+import inspect
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -30,3 +33,13 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def awaits_compiling(compiled: Any) -> bool:
+    """Whether a kernel that could be kept on disk is not there yet, or older than its source."""
+    if (folder := compiled.stats.cache_path) is None:
+        return False
+    source = Path(inspect.getfile(compiled.py_func))
+    pattern = "{}.{}-*.py{}{}*.nbi".format(source.stem, compiled.__name__, *sys.version_info)
+    changed = source.stat().st_mtime
+    return all(index.stat().st_mtime < changed for index in Path(folder).glob(pattern))

@@ -18,12 +18,12 @@ def depth(mask: Array) -> Array:
     below = np.minimum.accumulate(np.where(mask, far, rows)[::-1])[::-1] - rows
     heights = np.square(np.minimum(above, below), dtype=float, order="C")
     squares, columns = np.empty(mask.shape), mask.shape[1]
-    _along_rows(heights, np.empty(columns, np.intp), np.empty(columns), squares)
+    along_rows(heights, np.empty(columns, np.intp), np.empty(columns), squares)
     return np.sqrt(squares, out=squares)
 
 
 @kernel
-def _along_rows(heights: Array, apexes: Array, starts: Array, squares: Array) -> None:
+def along_rows(heights: Array, apexes: Array, starts: Array, squares: Array) -> None:
     """Squared distances, as the lower envelope of one parabola for each column."""
     for y in range(heights.shape[0]):
         top, apexes[0], starts[0] = 0, 0, -1e30

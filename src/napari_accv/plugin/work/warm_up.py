@@ -6,7 +6,7 @@ import atexit
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from typing import Any
 
@@ -20,6 +20,8 @@ from napari_accv.settings import Settings
 # Python must not shut down under a compiler, but need not wait for ever.
 _EXIT_SECONDS = 60
 _stop = threading.Event()
+#: They outlast the rehearsal, since a task that takes over still needs their kernels.
+_helpers = ExitStack()
 #: "layers", and the modes that have been rehearsed or asked for.
 _ready: set[str] = set()
 
@@ -69,6 +71,9 @@ def _prepare_layers() -> None:
 
 def _rehearse() -> Iterator[Any]:
     """Segment a small picture in each mode, pausing wherever it may be left off."""
+    from napari_accv.smear.compiling import compiling_ahead
+
+    _helpers.enter_context(compiling_ahead())
     _prepare_layers()
     yield
     from napari_accv.model.image import check_image
@@ -105,3 +110,4 @@ def _end() -> None:
     _stop.set()
     if is_busy():
         _thread.join(_EXIT_SECONDS)
+    _helpers.close()
