@@ -1,5 +1,7 @@
 """The solver against the mathematics."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from reference import Reference
@@ -123,3 +125,16 @@ def test_given_costs_replace_the_colour_term():
     left = np.indices((30, 30))[1] < 12
     *_, last = solve(fields, DataTerm.from_costs(np.array([left, ~left])), problem)
     np.testing.assert_array_equal(last.fields[0] > 0.5, left)
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3])
+@pytest.mark.parametrize("is_masked", [False, True])
+def test_the_kernel_for_two_fields_matches_the_general_one(channels, is_masked):
+    fields, term, problem, _ = make_problem((30, 41), [0, 1, 2, 1])
+    counts = fields[0].round() if is_masked else None
+    usual = DataTerm(term.features[:channels], term.means[:, :channels], term.costs, counts)
+    general = replace(usual, costs=np.zeros((3, 30, 41), np.float32))
+    found, expected = (slope_at(fields, own, problem) for own in (usual, general))
+    np.testing.assert_allclose(found.force, expected.force, atol=1e-4)
+    assert found.energy == pytest.approx(expected.energy, rel=1e-6)
+    assert found.stabilizer == pytest.approx(expected.stabilizer, rel=1e-5)

@@ -185,25 +185,30 @@ def _add_distances(
 
 
 @kernel
-def add_diffusion(
-    fields: Floats, stride: int, rate: np.float32, flux: Floats, force: Floats
-) -> float:
-    """Add rate times the second difference along one axis; return that axis's gradient energy.
-
-    Each row of `fields` spans the axis and all later ones, so neighbours lie `stride` apart.
-    `flux` is scratch.
-    """
+def add_diffusion(planes: Floats, down: np.float32, across: np.float32, force: Floats) -> float:
+    """Add the second differences in each plane, times their rates; return the gradient energy."""
+    count, rows, columns = planes.shape
     energy = 0.0
-    for row in range(len(fields)):
-        for start in range(0, fields.shape[1] - stride, CHUNK):
-            size, total = min(CHUNK, fields.shape[1] - stride - start), _ZERO
-            for p in range(size):
-                here = unsigned(start + p)
-                difference = fields[row, unsigned(start + stride + p)] - fields[row, here]
-                total += difference * difference
-                flux[p] = rate * difference
-                force[row, here] += rate * difference
-            for p in range(size):
-                force[row, unsigned(start + stride + p)] -= flux[p]
-            energy += float(total)
-    return energy * float(rate) / 2
+    for i in range(count):
+        for y in range(rows):
+            above, below = unsigned(y - (y > 0)), unsigned(y + (y < rows - 1))
+            # The ends of a row have one neighbour in it, and go as runs of their own.
+            start = 0
+            while start < columns:
+                is_end = start == 0 or start == columns - 1
+                size, total = 1 if is_end else min(CHUNK, columns - 1 - start), _ZERO
+                left, right = start - (start > 0), start + (start < columns - 1)
+                for p in range(size):
+                    x = unsigned(start + p)
+                    here = planes[i, y, x]
+                    rise, fall = (
+                        planes[i, y, unsigned(right + p)] - here,
+                        planes[i, below, x] - here,
+                    )
+                    total += across * rise * rise + down * fall * fall
+                    rise += planes[i, y, unsigned(left + p)] - here
+                    fall += planes[i, above, x] - here
+                    force[i, y, x] += across * rise + down * fall
+                energy += float(total)
+                start += size
+    return energy / 2

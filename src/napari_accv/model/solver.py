@@ -11,7 +11,7 @@ import numpy as np
 from napari_accv.arrays import Floats
 from napari_accv.model.codes import Codes
 from napari_accv.model.data_term import DataTerm
-from napari_accv.model.energy import CHUNK, add_diffusion
+from napari_accv.model.energy import add_diffusion
 from napari_accv.model.etd import apply_phi
 from napari_accv.model.jit import kernel
 from napari_accv.settings import Settings
@@ -56,13 +56,13 @@ def slope_at(fields: Floats, term: DataTerm, problem: Problem, out: Floats | Non
     force, energy, stabilizer = term.force(
         fields, problem.codes, settings.lam, settings.eps, settings.eps1, out
     )
-    flux = np.empty(CHUNK, np.float32)
-    for axis, rate in enumerate(problem.rates, start=1):
-        span = math.prod(fields.shape[axis:])
-        stride = span // fields.shape[axis]
-        energy += add_diffusion(
-            fields.reshape(-1, span), stride, np.float32(rate), flux, force.reshape(-1, span)
-        )
+    *deep, down, across = map(np.float32, (0,) * (fields.ndim == 2) + problem.rates)
+    planes = (-1, *(1, *fields.shape[1:])[-2:])
+    energy += add_diffusion(fields.reshape(planes), down, across, force.reshape(planes))
+    if deep:
+        sheets = (*fields.shape[:2], -1)
+        flat = np.float32(0)
+        energy += add_diffusion(fields.reshape(sheets), deep[0], flat, force.reshape(sheets))
     return Slope(energy, force, stabilizer)
 
 

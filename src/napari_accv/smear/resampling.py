@@ -64,7 +64,9 @@ def resize_channels(
 
 def _mixed(rows: Array, taps: _Taps, out: Floats | None = None) -> Floats:
     out = np.empty((len(taps.firsts), rows.shape[1]), np.float32) if out is None else out
-    _mix_rows(np.require(rows, np.float32, "CW"), 0, _UNBOUNDED, taps.firsts, taps.weights, out)
+    _mix_rows(
+        np.require(rows, np.float32, ["C", "W"]), 0, _UNBOUNDED, taps.firsts, taps.weights, out
+    )
     return out
 
 

@@ -35,7 +35,7 @@ class Brightness:
         gain = 1 / max(float(np.quantile(sample, _BRIGHT_QUANTILE)), 1e-30)
         self._has_gaps = usable is not None
         if pixels.dtype == np.uint8 and usable is None:
-            self._pixels, self._gain = np.require(pixels, requirements="CW"), gain
+            self._pixels, self._gain = np.require(pixels, None, ["C", "W"]), gain
             return
         self._pixels = np.empty((*pixels.shape[:2], pixels.shape[2] + self._has_gaps), np.float32)
         self._gain, exact = 1.0, np.result_type(pixels, np.float32)

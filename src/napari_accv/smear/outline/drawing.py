@@ -138,7 +138,7 @@ def _outlines_in(
     top, left = max(rows[0] - 1, 0), max(columns[0] - 1, 0)
     part = field[top : rows[-1] + 2, left : columns[-1] + 2]
     rings = trace_rings(np.pad(np.pad(part, _OVERHANG - 1, mode="edge"), 1))
-    points, following = rings.vertices + (top - _OVERHANG, left - _OVERHANG), rings.following()
+    points, following = rings.vertices + np.array([top, left]) - _OVERHANG, rings.following()
     # A vertex lies between two points, of which one at least is its cell's.
     firsts = points[rings.starts[:-1]].clip(0, np.subtract(field.shape, 1)).round(6)
     owner = np.maximum(*(owners[*end(firsts).astype(np.intp).T] for end in (np.floor, np.ceil)))

@@ -112,7 +112,7 @@ def fit_layers(
     def over_owners(combine: np.ufunc, values: Array, elsewhere: float) -> Floats:
         """At each point, the values of the cells that reach it, combined."""
         by_owner = np.append(values, elsewhere).astype(np.float32)
-        return reduce(combine, (by_owner.take(layer) for layer in owners))
+        return np.asarray(reduce(combine, (by_owner.take(layer) for layer in owners)))
 
     deepest = np.full(len(reaches), 1e-3, np.float32)
     np.maximum.at(deepest, cells, depths)
