@@ -2,6 +2,9 @@
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
+# Installs skip byte-compiling, so each module that is used must be kept at its first import.
+unset PYTHONDONTWRITEBYTECODE
+
 # make_environment FOLDER
 make_environment() {
     local python
@@ -21,7 +24,7 @@ install_python_packages() {
     [ -x .venv/bin/pip ] || make_environment .venv
     if ! cmp -s pyproject.toml ".venv/installed-$1"; then
         echo "Installing napari-accv and its dependencies into .venv (first time only)..."
-        .venv/bin/python -m pip install --quiet --editable ".[$1]"
+        .venv/bin/python -m pip install --quiet --no-compile --editable ".[$1]"
         cp pyproject.toml ".venv/installed-$1"
     fi
     PATH="$PWD/.venv/bin:$PATH"
