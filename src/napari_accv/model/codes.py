@@ -106,8 +106,9 @@ def _with_spares(of_phase: Array, contact: Array) -> Codes:
 def _shared_borders(phases: Array, count: int) -> Array:
     pairs = np.zeros(count * count)
     for axis in range(phases.ndim):
-        along = np.moveaxis(phases, axis, 0)
-        pair = (along[1:] * np.uint8(count) + along[:-1])[along[1:] != along[:-1]]
+        before = (slice(None),) * axis
+        here, there = phases[*before, 1:], phases[*before, :-1]
+        pair = (here * np.uint8(count) + there).take(np.flatnonzero(here != there))
         pairs += np.bincount(pair, minlength=count * count)
     table = pairs.reshape(count, count)
     return table + table.T

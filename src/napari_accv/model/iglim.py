@@ -86,18 +86,22 @@ def find_edges(strength: Floats, image: Image, settings: Settings) -> Array:
 
 def keep_connected(seeds: Array, rounds: int) -> Array:
     """Keep pixels whose own set continues on two opposite corners (the paper's Definition 3.1)."""
+    *planes, rows, columns = seeds.shape
+    padded = np.zeros((*planes, rows + 2, columns + 2), seeds.dtype)
+    padded[..., 1:-1, 1:-1] = seeds
+    # As one long row, in which each neighbour lies at a fixed distance.
+    flat, width = padded.ravel(), columns + 2
+    own = flat[width + 1 : -width - 1]
     for _ in range(rounds):
-        *planes, rows, columns = seeds.shape
-        padded = np.zeros((*planes, rows + 2, columns + 2), seeds.dtype)
-        padded[..., 1:-1, 1:-1] = seeds
         same = {
-            (y, x): padded[..., 1 + y : 1 + y + rows, 1 + x : 1 + x + columns] == seeds
+            (y, x): flat[(1 + y) * width + 1 + x :][: len(own)] == own
             for y in (-1, 0, 1)
             for x in (-1, 0, 1)
+            if y or x
         }
         corner = {(y, x): same[y, x] | same[y, 0] | same[0, x] for y in (-1, 1) for x in (-1, 1)}
-        seeds = seeds * ((corner[-1, -1] & corner[1, 1]) | (corner[-1, 1] & corner[1, -1]))
-    return seeds
+        own *= (corner[-1, -1] & corner[1, 1]) | (corner[-1, 1] & corner[1, -1])
+    return padded[..., 1:-1, 1:-1].copy()
 
 
 def _favour_strong(indices: Array, strength: Floats) -> Array:

@@ -78,7 +78,7 @@ def _taps(size: int, count: int, span: Span, block: int) -> _Taps:
     length = min(int(np.ceil(2 * reach)), blocks)
     firsts = np.minimum(np.maximum(np.floor(centres - reach) + 1, 0), blocks - length)
     away = np.abs(np.add.outer(firsts - centres, np.arange(length)))
-    weights = np.maximum(1 - away / reach, 1e-20)
+    weights = np.maximum(1 - away / reach, 0)
     weights /= weights.sum(axis=1, keepdims=True) * block
     firsts = firsts.astype(np.intp) * block
     start, stop = int(firsts[0]), min(int(firsts[-1]) + length * block, size)
