@@ -19,12 +19,22 @@ make_environment() {
     exit 1
 }
 
+# install_into FOLDER ARGUMENT...: uv is minutes faster, but ignores the user's settings for pip.
+install_into() {
+    local python=$1/bin/python
+    shift
+    if [ "${ACCV_INSTALLER:-pip}" = uv ] && "$python" -m pip install --quiet uv; then
+        "$python" -m uv pip install --quiet --python "$python" "$@" && return
+    fi
+    "$python" -m pip install --quiet --no-compile "$@"
+}
+
 # install_python_packages EXTRA
 install_python_packages() {
     [ -x .venv/bin/pip ] || make_environment .venv
     if ! cmp -s pyproject.toml ".venv/installed-$1"; then
         echo "Installing napari-accv and its dependencies into .venv (first time only)..."
-        .venv/bin/python -m pip install --quiet --no-compile --editable ".[$1]"
+        install_into .venv --editable ".[$1]"
         cp pyproject.toml ".venv/installed-$1"
     fi
     PATH="$PWD/.venv/bin:$PATH"
