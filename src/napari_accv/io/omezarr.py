@@ -23,7 +23,7 @@ from napari_accv.io.slides import CONVERTED_NOT_SCANS
 
 MAX_LAZY_BYTES = 2**40
 _KEY = "napari-accv"
-_BLOSC: Any = {"id": "blosc", "cname": "zstd", "clevel": 3, "shuffle": 1}
+_BLOSC: Any = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}
 _AXIS_TYPES = {"T": "time", "C": "channel"}
 _RED_GREEN_BLUE = ["FF0000", "00FF00", "0000FF"]
 # The specification asks for time, then channels, then space.
@@ -179,7 +179,7 @@ def read_zarr_labels(path: Path) -> LabelImage:
 
 
 def write_zarr_labels(path: Path, labels: LabelImage) -> None:
-    """Stream labels to OME-Zarr 0.4, halving Y and X until a level fits one chunk."""
+    """Stream labels to OME-Zarr 0.4, halving Y and X down to `CHUNK_SIDE`."""
     import dask.array as da
     import zarr
 
@@ -193,6 +193,8 @@ def write_zarr_labels(path: Path, labels: LabelImage) -> None:
         level = level.rechunk(level.chunksize, method="tasks")
     else:
         level = da.asarray(level).rechunk(plane_chunks, method="tasks")
+    if min(level.chunksize[-2:]) > CHUNK_SIDE:  # so that halving decodes each chunk only once
+        plane_chunks = (*plane_chunks[:-2], *level.chunksize[-2:])
     if level.dtype == bool:
         level = level.astype(np.uint8)
     count = 1 + max(0, math.ceil(math.log2(max(level.shape[-2:]) / CHUNK_SIDE)))

@@ -16,6 +16,8 @@ from napari_accv.model.jit import kernel, unsigned
 
 #: Where a window begins and ends along an axis, counted from the outer edge of the first pixel.
 Span = tuple[float, float]
+# Rows that are turned at a time, so that they stay in the cache.
+_BAND = 32
 _ZERO, _UNBOUNDED = np.float32(0), np.float32(3e38)
 
 
@@ -58,8 +60,12 @@ def resize_channels(
     lines = np.empty((shape[0], (across.stop - across.start) * channels), np.float32)
     rows = pixels[down.start : down.stop].reshape(-1, width * channels)
     _mix_rows(rows, across.start * channels, np.float32(ceiling), down.firsts, down.weights, lines)
-    turned = _mixed(lines.T.reshape(-1, channels * shape[0]), across)
-    return np.ascontiguousarray(turned.T).reshape(channels, *shape)
+    planes = np.empty((channels, *shape), np.float32)
+    for top in range(0, shape[0], _BAND):
+        band = lines[top : top + _BAND]
+        turned = _mixed(band.T.reshape(-1, channels * len(band)), across)
+        planes[:, top : top + _BAND] = turned.T.reshape(channels, len(band), -1)
+    return planes
 
 
 def _mixed(rows: Array, taps: _Taps, out: Floats | None = None) -> Floats:

@@ -19,6 +19,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from napari_accv.arrays import Array
 from napari_accv.model.jit import kernel
 from napari_accv.palette import RED_CELL
+from napari_accv.tiles.claims import Runs
 from napari_accv.tiles.ownership import CELLS, PLATELETS, Holding
 from napari_accv.tiles.tiling import Box, Index, Tiling, shape_of
 
@@ -52,12 +53,14 @@ def _paint(box: Box, what: int | None, *holdings: Holding) -> Array:
     strokes = []
     for holding in holdings:
         runs, ids = holding.claims.runs.load(), [holding.ids(own) for own in (CELLS, PLATELETS)]
-        shown = (ids[CELLS] | ids[PLATELETS])[runs.numbers] > 0
-        shown &= (rows.start <= runs.rows) & (runs.rows < rows.stop)
+        shown = (rows.start <= runs.rows) & (runs.rows < rows.stop)
+        shown &= (columns.start < runs.stops) & (runs.starts < columns.stop)
+        shown &= (ids[CELLS] | ids[PLATELETS]).take(runs.numbers) > 0
+        runs = Runs(*(column[shown] for column in runs))
         values = runs.classes if what is None else ids[what][runs.numbers]
         starts, stops = (x.clip(columns.start, columns.stop) for x in (runs.starts, runs.stops))
         place = runs.rows - rows.start, starts - columns.start, stops - columns.start
-        strokes.append(np.column_stack([*place, values, runs.classes])[shown].astype(np.int64))
+        strokes.append(np.column_stack([*place, values, runs.classes]).astype(np.int64))
     # White cells and platelets lie on top of red cells.
     for is_red, own in itertools.product((True, False), strokes):
         _fill(own[(own[:, -1] == RED_CELL) == is_red], painted.reshape(painted.shape[-2:]))
