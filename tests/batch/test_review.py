@@ -158,3 +158,22 @@ def test_a_folder_of_the_first_release_resumes_opens_and_is_redone(run, save_sme
     assert [outcome.status for outcome in outcomes.values()] == ["skipped", "done"]
     assert notes == []
     assert summary(out)["platelets"].notna().all()
+
+
+def test_a_folder_of_format_2_opens_with_its_edits_and_marks(run, tmp_path, out):
+    with zipfile.ZipFile(Path(__file__).parent / "fixtures/v2-results.zip") as archive:
+        archive.extractall(tmp_path)
+    for stem in "ab":
+        _, saved_at = json.loads((out / f".accv/{stem}.smear.json").read_text())["signature"]
+        os.utime(tmp_path / f"in/{stem}.png", ns=(saved_at, saved_at))
+    saved = summary(out)
+    outcomes = run("in", mode="smear", pixel_size=0.25)
+    assert [outcome.status for outcome in outcomes.values()] == ["skipped", "skipped"]
+    review = Review(out)
+    fields = review.fields()
+    assert [(f.is_edited, f.is_checked) for f in fields] == [(True, False), (False, True)]
+    for stem, field in zip("ab", fields, strict=True):
+        smear = review.open(field).saved.smear
+        cells = io.read_labels(out / f"{stem}.cells.labels.tif").data
+        np.testing.assert_array_equal(smear.cells, cells)
+        assert len(smear.outlines) == saved.loc[f"{stem}.png", "red_cells"] > 0
