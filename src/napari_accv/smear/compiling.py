@@ -84,7 +84,7 @@ def _find_patches() -> None:
     Patches.of([np.tri(3, 2) * 3], Grid.whole((4, 4), 1), 1)
 
 
-#: What a run needs first is left to it, and so are kernels of several types: two processes that
+#: A run compiles what it needs first, and what it needs in several types: two processes that
 #: save different types of one kernel at once can spoil its cache.
 EXERCISES = (_measure, _outline_white_cell, _solve, _price_layers, _find_patches)
 

@@ -58,11 +58,8 @@ class Grid:
         """Where a window begins and ends along each axis, in this grid's points."""
         spans = []
         for part, whole, points in zip(window.box, self.box, self.shape, strict=True):
-            shares = (
-                (x - whole.start) / (whole.stop - whole.start) for x in (part.start, part.stop)
-            )
-            low, high = (min(max(share, 0), 1) * points for share in shares)
-            spans.append((low, high))
+            low, high = np.interp([part.start, part.stop], [whole.start, whole.stop], [0, points])
+            spans.append((float(low), float(high)))
         return spans[0], spans[1]
 
     def to_pixels(self, plane: Array) -> Floats:

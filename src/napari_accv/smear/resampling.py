@@ -1,7 +1,6 @@
 """Linear interpolation that averages where it shrinks, as Pillow's does.
 
-Pillow takes one float plane at a time, copies it in and out, and does not vectorise, which made
-resampling a sixth of a smear's time.
+Pillow takes one float plane at a time, copies it in and out, and does not vectorise.
 """
 
 from __future__ import annotations

@@ -126,6 +126,7 @@ class _Reading:
     def __call__(self, index: Index) -> Any:
         box = self._tiling.window(index)
         windows = (None if array is None else array[box] for array in self._arrays)
+        # Given a scheduler's name, dask would import `distributed`.
         return self._function(index, *dask.compute(*windows, scheduler=dask.get))
 
 

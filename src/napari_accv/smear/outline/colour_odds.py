@@ -32,8 +32,8 @@ class ColourOdds:
         places = arcsinh(np.einsum("ac,cp->ap", scaled / 2, colours))
         low, high = np.quantile(places[:, ::7], [0.002, 0.998], axis=1)[..., None]
         width = np.maximum((high - low) / (_BINS - 1), 0.12)
-        a, b, c = ((places - low) / width + 0.5).clip(0, _BINS - 1).astype(np.int32)
-        self._bin = ((a * _BINS + b) * _BINS + c).astype(np.intp).reshape(density.shape[1:])
+        bins = ((places - low) / width + 0.5).clip(0, _BINS - 1).astype(np.intp)
+        self._bin = np.ravel_multi_index(tuple(bins), (_BINS,) * 3).reshape(density.shape[1:])
         # As matrices, which blur so small a cube several times as fast as a filter does.
         self._blurs = [
             ndimage.gaussian_filter1d(np.eye(_BINS, dtype=np.float32), 0.24 / step, 0, truncate=3)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from skimage.measure import label
 
-from napari_accv.arrays import Array, Floats
+from napari_accv.arrays import Array, Floats, widened
 from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINTED_BACKGROUND, RED_CELL
 from napari_accv.smear.grid import Grid
 from napari_accv.smear.hand_edits import update_cells, with_labels
@@ -135,10 +135,10 @@ def _outlines_in(
     rows, columns = (np.flatnonzero(is_inside.any(axis=axis)) for axis in (1, 0))
     if not rows.size:
         return {}
-    top, left = max(rows[0] - 1, 0), max(columns[0] - 1, 0)
-    part = field[top : rows[-1] + 2, left : columns[-1] + 2]
-    rings = trace_rings(np.pad(np.pad(part, _OVERHANG - 1, mode="edge"), 1))
-    points, following = rings.vertices + np.array([top, left]) - _OVERHANG, rings.following()
+    box = widened(np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], 1)
+    rings = trace_rings(np.pad(np.pad(field[box], _OVERHANG - 1, mode="edge"), 1))
+    corner = np.array([side.start for side in box])
+    points, following = rings.vertices + corner - _OVERHANG, rings.following()
     # A vertex lies between two points, of which one at least is its cell's.
     firsts = points[rings.starts[:-1]].clip(0, np.subtract(field.shape, 1)).round(6)
     owner = np.maximum(*(owners[*end(firsts).astype(np.intp).T] for end in (np.floor, np.ceil)))
