@@ -102,15 +102,20 @@ def first(image: Array) -> Found:
 def detected(image: Array) -> Found:
     # Not at the top, because the first release imports this module too.
     from napari_accv.model.image import check_image
-    from napari_accv.smear.detect import detection, findings
+    from napari_accv.smear.detect import detection, prediction
 
     try:
         seen = detection.detect(check_image(image), accv.Settings())
     except accv.InputError as error:
         return refused(image, error)
-    names = {findings.RED: "red", findings.WHITE: "white", findings.PLATELET: "platelet"}
-    found, chances = seen.detections, seen.chances
-    planes = chances.glass + chances.platelet, chances.red, chances.cytoplasm, chances.nucleus
+    names = {prediction.RED: "red", prediction.WHITE: "white", prediction.PLATELET: "platelet"}
+    found, probabilities = seen.detections, seen.probabilities
+    planes = (
+        probabilities.glass + probabilities.platelet,
+        probabilities.red,
+        probabilities.cytoplasm,
+        probabilities.nucleus,
+    )
     classes = np.zeros(image.shape[:2], np.uint8)
     classes[seen.grid.box] = np.argmax([seen.grid.to_pixels(plane) for plane in planes], axis=0)
     return Found(

@@ -53,10 +53,10 @@ def first(image: Array) -> Cells:
 def detected(image: Array) -> Cells:
     # Not at the top, because the first release imports this module too.
     from napari_accv.model.image import check_image
-    from napari_accv.smear.detect import detection, findings
+    from napari_accv.smear.detect import detection, prediction
 
     found = detection.detect(check_image(image), accv.Settings()).detections
-    return [filled(rim, image.shape) for rim in found.rims[found.types == findings.RED]]
+    return [filled(rim, image.shape) for rim in found.rims[found.types == prediction.RED]]
 
 
 COLUMNS = {first_release.COMMIT: first, "Detector alone": detected, "Full pipeline": segmented}
@@ -127,7 +127,7 @@ def matched(found: Cells, true: Cells, shape: tuple[int, ...]) -> Array:
 @cache
 def simulated_fields() -> list[tuple[Array, Cells]]:
     """Plain simulated smears, with their red cells that overlap nothing and are not cut."""
-    from napari_accv.smear.detect.findings import RED
+    from napari_accv.smear.detect.prediction import RED
     from training.simulator import simulate
 
     fields = []

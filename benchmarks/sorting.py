@@ -15,8 +15,8 @@ from benchmarks.fields import Field, load_fields
 from benchmarks.first_release import OUTPUT
 from napari_accv.arrays import Array
 from napari_accv.sorting.classifier import balanced_accuracy
-from napari_accv.sorting.portraits import Portrait, portray
-from napari_accv.sorting.sheet import Sheet
+from napari_accv.sorting.crops import CellCrop, crop_cells
+from napari_accv.sorting.feature_table import FeatureTable
 
 TYPES = {"pbc": "white", "iml": "red", "chula": "red"}
 UNSCORED = {"macrocyte", "microcyte", "hypochromia", "uncategorised", "difficult"}
@@ -30,7 +30,7 @@ TIMED_CELLS = 5000
 class Marked:
     """The marked cells that were found, with their kinds, and the kinds of those that were not."""
 
-    portraits: list[Portrait]
+    crops: list[CellCrop]
     kinds: Array
     missed: Array
 
@@ -45,7 +45,7 @@ def marks_of(name: str, field: Field, centres: Array) -> tuple[Array, Array]:
 
 
 def find_marked(name: str) -> Marked:
-    portraits, found, missed = [], [], []
+    crops, found, missed = [], [], []
     for field in load_fields(name):
         smear = accv.segment_smear(field.image)
         table = smear.table[smear.table["type"] == TYPES[name]]
@@ -54,11 +54,11 @@ def find_marked(name: str) -> Marked:
         rows, marks = scores.pair(costs)
         paired = zip(table["cell"].iloc[rows], marks, strict=True)
         wanted = {cell: kinds[mark] for cell, mark in paired if is_scored[mark]}
-        for part in portray(smear, wanted):
-            portraits += part.values()
+        for part in crop_cells(smear, wanted):
+            crops += part.values()
             found += map(wanted.get, part)
         missed += list(np.delete(kinds, marks)[np.delete(is_scored, marks)])
-    return Marked(portraits, np.array(found), np.array(missed, str))
+    return Marked(crops, np.array(found), np.array(missed, str))
 
 
 def kept_marked(name: str, reuse: bool) -> Marked:
@@ -76,12 +76,12 @@ def taught(marked: Marked, count: int, draw: int) -> tuple[accv.Kinds, Array]:
         rows = random.permutation(np.flatnonzero(marked.kinds == kind))
         chosen += list(rows[: max(min(count, len(rows) - 5), 1)])
     for row in chosen:
-        kinds.assign(marked.portraits[row], marked.kinds[row])
+        kinds.assign(marked.crops[row], marked.kinds[row])
     return kinds, np.delete(np.arange(len(marked.kinds)), chosen)
 
 
 def report(name: str, marked: Marked) -> None:
-    sheet = Sheet.of(TYPES[name], dict(enumerate(marked.portraits)))
+    described = FeatureTable.of(TYPES[name], dict(enumerate(marked.crops)))
     missed = ", ".join(f"{n} {kind}" for kind, n in pd.Series(marked.missed).value_counts().items())
     total = len(marked.kinds) + len(marked.missed)
     print(f"## {name}\n\n{len(marked.missed)} of {total} marked cells were not found: {missed}\n")
@@ -89,7 +89,9 @@ def report(name: str, marked: Marked) -> None:
     pairs = {}
     for count in EXAMPLES:
         draws = (taught(marked, count, draw) for draw in range(DRAWS))
-        pairs[count] = [(marked.kinds[rest], kinds.sort(sheet)[0][rest]) for kinds, rest in draws]
+        pairs[count] = [
+            (marked.kinds[rest], kinds.sort(described)[0][rest]) for kinds, rest in draws
+        ]
         each = [balanced_accuracy(*pair) for pair in pairs[count]]
         print(f"| {count} | {np.mean(each):.3f} | {', '.join(f'{x:.3f}' for x in each)} |")
     confusion = pd.crosstab(*map(np.concatenate, zip(*pairs[10], strict=True)))
@@ -97,7 +99,7 @@ def report(name: str, marked: Marked) -> None:
     print("| --- " * (len(confusion.columns) + 1) + "|")
     for kind, row in confusion.iterrows():
         print(f"| {kind} |", " | ".join(map(str, row)), "|")
-    many = Sheet.joined([sheet] * -(-TIMED_CELLS // len(sheet.cells)))
+    many = FeatureTable.joined([described] * -(-TIMED_CELLS // len(described.cells)))
     kinds, began = taught(marked, 10, DRAWS)[0], time.perf_counter()
     kinds.sort(many)
     seconds = time.perf_counter() - began

@@ -98,7 +98,7 @@ def reduced(picture):
 def crowded_fields():
     """Chosen by the simulator's truth, and never by how well they are segmented."""
     sys.path.insert(0, str(ROOT))
-    from napari_accv.smear.detect.findings import PLATELET, WHITE
+    from napari_accv.smear.detect.prediction import PLATELET, WHITE
     from training.simulator import simulate
 
     for seed in itertools.count():

@@ -136,9 +136,9 @@ def test_a_doubt_is_printed_after_its_file_and_is_no_failure(capsys):
     Image.new("RGB", (200, 160), "white").save("blank.png")
     for _ in range(2):
         assert main(["smear", "blank.png", "-o", "out"]) == 0
-        doubts = accv.segment_smear(io.read_image("blank.png").data).warnings
-        assert doubts
-        assert capsys.readouterr().err.splitlines() == [f"blank.png: {own}" for own in doubts]
+        warnings = accv.segment_smear(io.read_image("blank.png").data).warnings
+        assert warnings
+        assert capsys.readouterr().err.splitlines() == [f"blank.png: {own}" for own in warnings]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")

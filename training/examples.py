@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.detect.findings import RAY_COUNT, WORKING_DIAMETER
 from napari_accv.smear.detect.network_input import VEIL, network_input, usual_stain
+from napari_accv.smear.detect.prediction import RAY_COUNT, WORKING_DIAMETER
 from training.simulator.canvas import CYTOPLASM, NUCLEUS, RED_CELL, place_in
 from training.simulator.chance import grain, happens, log_uniform
 from training.simulator.contour import ANGLES

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from napari_accv.smear.detect.findings import RAY_COUNT
+from napari_accv.smear.detect.prediction import RAY_COUNT
 
 _TOP, *_WIDTHS = 24, 40, 64, 96
 # Platelets and nuclei cover little of a picture.

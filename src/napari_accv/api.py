@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from napari_accv.errors import InputError
 from napari_accv.model.image import check_image
-from napari_accv.model.result import Result, Seeds
 from napari_accv.model.segmentation import evolve_phases, initialize_phases
+from napari_accv.model.snapshot import Seeds, Snapshot
 from napari_accv.settings import MAX_PHASES, Settings
 from napari_accv.smear.pipeline import evolve_smear
 from napari_accv.smear.snapshot import Smear
@@ -51,7 +51,7 @@ def segment(
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     settings: Settings | None = None,
-) -> Result | TiledResult:
+) -> Snapshot | TiledResult:
     """Divide an image into regions of similar colour with smooth outlines.
 
     Parameters
@@ -107,7 +107,7 @@ def iterate(
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     settings: Settings | None = None,
-) -> Iterator[Result]:
+) -> Iterator[Snapshot]:
     """Yield a snapshot after each full-resolution iteration; the last is `segment`'s result."""
     checked = check_image(image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing)
     labels = seeds.labels if isinstance(seeds, Seeds) else seeds

@@ -50,12 +50,12 @@ def test_the_summary_and_the_report_say_what_was_found(run, save_smear, tmp_path
     assert row["cell_diameter_px"] == pytest.approx(found.cell_diameter)
     assert np.isnan(table.loc["broken.png", "red_cells"])
     assert table.loc["broken.png", "warnings"].startswith("broken.png is not a")
-    doubt = outcomes["in/z blank.png"].warnings[0].partition("z blank.png: ")[2]
-    assert table.loc["z blank.png", "warnings"].startswith(doubt)
+    warning = outcomes["in/z blank.png"].warnings[0].partition("z blank.png: ")[2]
+    assert table.loc["z blank.png", "warnings"].startswith(warning)
 
     page = Page(out / "report.html")
     assert page.texts.index("z blank.png") < page.texts.index(odd)
-    assert {doubt, str(len(red)), "Red cells: diameter (µm)", "Smoothness"} <= set(page.texts)
+    assert {warning, str(len(red)), "Red cells: diameter (µm)", "Smoothness"} <= set(page.texts)
     assert "Qiao" in "".join(page.texts)
     links = [values.get("src") or values.get("href") for _, values in page.tags]
     assert [link[:15] for link in links if link] == ["data:image/jpeg"] * 2

@@ -3,10 +3,10 @@ import pytest
 from scipy import ndimage
 from skimage import draw
 
+from napari_accv.geometry.polygons import polygon_mask, trace_mask
 from napari_accv.model.image import check_image
-from napari_accv.smear.hand_edits import follow_edit
+from napari_accv.result.mend.painting import follow_edit
 from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.polygons import polygon_mask, trace_mask
 from napari_accv.smear.snapshot import Smear
 
 IMAGE = check_image(np.full((120, 240, 3), 200, np.uint8))

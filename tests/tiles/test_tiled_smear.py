@@ -8,9 +8,9 @@ import pytest
 from scipy.spatial import KDTree
 
 import napari_accv as accv
+from napari_accv.geometry.polygons import polygon_mask
 from napari_accv.model.image import check_image
 from napari_accv.palette import CYTOPLASM
-from napari_accv.smear.polygons import polygon_mask
 from napari_accv.tiles import claims, ownership
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.tiled_smear import segment_smear_tiles

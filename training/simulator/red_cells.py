@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.detect.findings import RED
+from napari_accv.smear.detect.prediction import RED
 from training.simulator.canvas import RED_CELL, Canvas, Patch
 from training.simulator.chance import grain, happens, log_uniform, soft_step
 from training.simulator.contour import Contour

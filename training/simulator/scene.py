@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.detect.findings import WHITE
+from napari_accv.smear.detect.prediction import WHITE
 from training.simulator import foreign, layout, specks
 from training.simulator.camera import as_grey, photograph
 from training.simulator.canvas import GLASS, Canvas

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 
-from napari_accv.smear.detect.findings import PLATELET
+from napari_accv.smear.detect.prediction import PLATELET
 from training.simulator.canvas import GLASS, THROMBOCYTE, Canvas
 from training.simulator.chance import grain, happens, log_uniform, soft_step
 from training.simulator.contour import blob

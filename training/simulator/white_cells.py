@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.detect.findings import WHITE
+from napari_accv.smear.detect.prediction import WHITE
 from training.simulator.canvas import CYTOPLASM, NUCLEUS, Canvas, Patch, place_in
 from training.simulator.chance import grain, happens, log_uniform, soft_step
 from training.simulator.contour import Contour, blob

@@ -211,11 +211,11 @@ class _Run:
             }
             return Outcome(path, "failed", message, number, total, stem=stem)
         entry = self.ledger.entry(stem, self.recipe.mode)
-        doubts = list(entry.tally.warnings) if entry and entry.tally else []
-        is_doubtful = bool(doubts)
+        warnings = list(entry.tally.warnings) if entry and entry.tally else []
+        is_doubtful = bool(warnings)
         if entry and entry.edits and result == "measured":
-            doubts.append(f"Its edits are kept; delete {edits_name(stem)} to segment it afresh.")
-        warnings = tuple(f"{scan.titled(str(shown(path)))}: {doubt}" for doubt in doubts)
+            warnings.append(f"Its edits are kept; delete {edits_name(stem)} to segment it afresh.")
+        warnings = tuple(f"{scan.titled(str(shown(path)))}: {warning}" for warning in warnings)
         return Outcome(path, result, "", number, total, warnings, stem, is_doubtful)
 
     def combine(self, notify: Notify) -> None:

@@ -18,9 +18,9 @@ from napari_accv.batch.result_files import channels_of
 from napari_accv.errors import InputError
 from napari_accv.io.smears import labelling_parts
 from napari_accv.model.image import check_image
+from napari_accv.result.measure.columns import PixelSize
 from napari_accv.settings import Settings
 from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.measure.columns import PixelSize
 from napari_accv.smear.snapshot import Smear
 
 KEPT_LABELS = "labels.accv"

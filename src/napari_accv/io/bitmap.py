@@ -15,7 +15,7 @@ from PIL import Image
 
 from napari_accv.io import jpeg2000
 from napari_accv.io.files import optional_library
-from napari_accv.io.picture import Source
+from napari_accv.io.picture import Header
 from napari_accv.io.pixel_sizes import calibrated, from_resolution
 from napari_accv.io.series import chosen, numbered
 
@@ -50,7 +50,7 @@ def _open(path: Path, kind: str) -> Any:
     return getattr(import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")(path)
 
 
-def bitmap_source(path: Path, kind: str, number: int = 1) -> Source:
+def bitmap_source(path: Path, kind: str, number: int = 1) -> Header:
     """The header of one picture; a burst or an animation has several."""
     with path.open("rb") as file:
         header = file.read(34)
@@ -58,7 +58,7 @@ def bitmap_source(path: Path, kind: str, number: int = 1) -> Source:
         width, height, bits, compression = struct.unpack_from("<18xIi2xHI", header)
         if bits in (16, 32) and compression == _BMP_BIT_FIELDS:
             series = numbered([("", abs(height), width)])
-            return Source(
+            return Header(
                 shape=(*chosen(path, series, number).shape, 3),
                 axes="YXC",
                 dtype=np.dtype(np.uint8),
@@ -84,7 +84,7 @@ def bitmap_source(path: Path, kind: str, number: int = 1) -> Source:
         orientation = Image.Image.getexif(image).get(_ORIENTATION_TAG, 1)
         x, y = image.info.get("dpi", (0, 0))
         shape = (image.height, image.width) + (() if mode == "L" else (len(mode),))
-    return Source(
+    return Header(
         shape=shape,
         axes="YXC"[: len(shape)],
         dtype=dtype,

@@ -13,7 +13,7 @@ from napari_accv.errors import InputError
 from napari_accv.io import bitmap, omezarr, tiff
 from napari_accv.io.files import PathLike, check_size, reading
 from napari_accv.io.microscopes import leica, nikon, zeiss
-from napari_accv.io.picture import Picture, Pyramid, Source, arrange, describe, name_axes
+from napari_accv.io.picture import Header, Picture, Pyramid, arrange, describe, name_axes
 from napari_accv.io.series import Series, note_on_others
 
 IMAGE_SUFFIXES = (
@@ -72,7 +72,7 @@ def list_series(path: PathLike) -> list[Series]:
         return list(_source(path, None).series)
 
 
-def _note(path: Path, source: Source, series: int | None) -> str:
+def _note(path: Path, source: Header, series: int | None) -> str:
     note = note_on_others(path, source.series, series or 1)
     if note and series is None:
         warnings.warn(note, stacklevel=3)
@@ -84,7 +84,7 @@ def _decode(path: Path, series: int | None) -> NDArray[Any]:
         return _source(path, series).read()
 
 
-def _source(path: Path, series: int | None) -> Source:
+def _source(path: Path, series: int | None) -> Header:
     """The header, by the file's content rather than its name."""
     number = 1 if series is None else series
     if path.is_dir():

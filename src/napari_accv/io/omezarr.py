@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from napari_accv.errors import InputError
 from napari_accv.io.files import atomic_write, check_size, reading
-from napari_accv.io.picture import AXIS_ORDER, CHUNK_SIDE, UNNAMED, Source, placed, whole_chunks
+from napari_accv.io.picture import AXIS_ORDER, CHUNK_SIDE, UNNAMED, Header, placed, whole_chunks
 from napari_accv.io.pixel_sizes import calibrated, micrometres
 from napari_accv.io.record import LabelImage, colour_bytes, metadata_of, to_json, with_metadata
 from napari_accv.io.series import chosen, numbered
@@ -63,7 +63,7 @@ def _images(folder: Path) -> list[_Image]:
     ]
 
 
-def zarr_source(path: Path, number: int = 1) -> Source:
+def zarr_source(path: Path, number: int = 1) -> Header:
     """The header of an OME-Zarr image."""
     if not (images := _images(path)):
         raise InputError(
@@ -86,7 +86,7 @@ def zarr_source(path: Path, number: int = 1) -> Source:
         str(channel.get("color")).lstrip("#").upper()
         for channel in attributes.get("omero", {}).get("channels", [])
     ]
-    return Source(
+    return Header(
         shape=shape,
         axes="".join(axes[i] for i in kept),
         dtype=dtype,

@@ -37,7 +37,7 @@ class Calibrated:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Opened(Calibrated):
+class ImageInfo(Calibrated):
     """What a file says about its image besides the pixels."""
 
     #: napari's `scale`, `translate` and `units`, where the file gives the image a place.
@@ -47,7 +47,7 @@ class Opened(Calibrated):
 
 
 @dataclass(frozen=True, eq=False)
-class Picture(Opened):
+class Picture(ImageInfo):
     """An image in memory, with its axes in the order T, Z, Y, X, C."""
 
     data: NDArray[Any]
@@ -56,7 +56,7 @@ class Picture(Opened):
 
 
 @dataclass(frozen=True, eq=False)
-class Pyramid(Opened):
+class Pyramid(ImageInfo):
     """An image left on disk: dask arrays from full size down, laid out like a `Picture`."""
 
     levels: list[Any]
@@ -64,7 +64,7 @@ class Pyramid(Opened):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Source(Calibrated):
+class Header(Calibrated):
     """An image in its file's own axis order, known from the header alone."""
 
     shape: tuple[int, ...]
@@ -81,7 +81,7 @@ class Source(Calibrated):
     place: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
-def name_axes(path: Path, source: Source, given: str | None) -> str:
+def name_axes(path: Path, source: Header, given: str | None) -> str:
     """The file's axes in its own order: as `given`, as named in the file, or as is evident."""
     axes, shape = source.axes, source.shape
     if given:
@@ -122,7 +122,7 @@ def arrange(data: Any, axes: str, orientation: int) -> Any:
     return data[..., 0] if "C" in axes and data.shape[-1] == 1 else data
 
 
-def describe(source: Source, axes: str) -> dict[str, Any]:
+def describe(source: Header, axes: str) -> dict[str, Any]:
     """The axes, spacing, place and kind of channels of the arranged image."""
     channels = dict(zip(axes, source.shape, strict=True)).get("C", 1)
     arranged = "".join(a for a in AXIS_ORDER if a in axes and (a != "C" or channels > 1))

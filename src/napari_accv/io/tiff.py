@@ -19,7 +19,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from napari_accv.errors import InputError
 from napari_accv.io import slides
 from napari_accv.io.files import check_size, reading
-from napari_accv.io.picture import AXIS_ORDER, UNNAMED, Source, whole_chunks
+from napari_accv.io.picture import AXIS_ORDER, UNNAMED, Header, whole_chunks
 from napari_accv.io.pixel_sizes import calibrated, from_resolution, micrometres
 from napari_accv.io.series import chosen, numbered
 from napari_accv.io.tiff_colour import JPEG_2000, conversion
@@ -121,14 +121,14 @@ def tiff_spacing(tiff: Any, series: Any) -> dict[str, float]:
     return calibrated(from_resolution(x, y, unit), bare=True)
 
 
-def tiff_source(path: Path, number: int) -> Source:
+def tiff_source(path: Path, number: int) -> Header:
     """The header of one image in the file."""
     with open_tiff(path) as tiff:
         series = series_of(tiff, number)
         page = series.keyframe
         levels = [_Level(path, number, index, level) for index, level in enumerate(series.levels)]
         is_colour = page.photometric not in (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
-        return Source(
+        return Header(
             shape=levels[0].shape,
             axes=levels[0].axes,
             dtype=levels[0].dtype,

@@ -20,7 +20,7 @@ from napari_accv.model.features import blur_for, choose_features, denoise
 from napari_accv.model.iglim import find_seeds
 from napari_accv.model.image import Image, check_painting
 from napari_accv.model.pyramid import enlarge, solve_coarse
-from napari_accv.model.result import Result, Run, Seeds, mean_colours
+from napari_accv.model.snapshot import Run, Seeds, Snapshot, mean_colours
 from napari_accv.model.solver import Problem, solve
 from napari_accv.model.strokes import stroke_influence
 from napari_accv.settings import MAX_PHASES, Settings
@@ -52,7 +52,7 @@ def evolve_phases(
     seeds: ArrayLike | None = None,
     corrections: ArrayLike | None = None,
     calibration: Calibration | None = None,
-) -> Iterator[Result]:
+) -> Iterator[Snapshot]:
     """Yield a snapshot after every iteration. Those of coarse grids have no energy yet.
 
     With `seeds` there are `settings.phases` phases, or one for each label if there are more.
@@ -64,7 +64,7 @@ def evolve_phases(
         if calibration is None:
             # Strokes name the labels of the uncorrected result, so find out what those are.
             for result in evolve_phases(image, settings, seeds=seeds):
-                yield Result(result.run, result.state, halvings=result.halvings)
+                yield Snapshot(result.run, result.state, halvings=result.halvings)
             calibration = result.calibration
         corrections = check_painting(corrections, image, "corrections", len(calibration.means))
     else:
@@ -88,7 +88,7 @@ def evolve_phases(
     fields = calibration.codes.encode(start)
     state = None
     for state, halvings in solve_coarse(fields, term, problem, calibration.coarse_levels):
-        yield Result(run, state, halvings=halvings)
+        yield Snapshot(run, state, halvings=halvings)
     if state is not None:
         fields = enlarge(state.fields, halvings, image.shape)
         term = replace(term, means=state.term.means)
@@ -98,7 +98,7 @@ def evolve_phases(
     energy: list[float] = []
     for state in states:
         energy.append(state.energy)
-        yield Result(run, state, np.array(energy))
+        yield Snapshot(run, state, np.array(energy))
 
 
 def calibrate_phases(image: Image, settings: Settings) -> Calibration:

@@ -60,9 +60,9 @@ def slope_at(fields: Floats, term: DataTerm, problem: Problem, out: Floats | Non
     planes = (-1, *(1, *fields.shape[1:])[-2:])
     energy += add_diffusion(fields.reshape(planes), down, across, force.reshape(planes))
     if deep:
-        sheets = (*fields.shape[:2], -1)
+        tables = (*fields.shape[:2], -1)
         flat = np.float32(0)
-        energy += add_diffusion(fields.reshape(sheets), deep[0], flat, force.reshape(sheets))
+        energy += add_diffusion(fields.reshape(tables), deep[0], flat, force.reshape(tables))
     return Slope(energy, force, stabilizer)
 
 

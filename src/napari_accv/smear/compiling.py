@@ -14,9 +14,9 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
+from napari_accv.geometry.distance import along_rows
 from napari_accv.model.energy import local_force
 from napari_accv.model.jit import awaits_compiling
-from napari_accv.smear.distance import along_rows
 
 _MOST_HELPERS = 3
 
@@ -46,8 +46,8 @@ def compiling_ahead(cores: int | None = None) -> Iterator[None]:
 
 
 def _measure() -> None:
-    from napari_accv.smear.measure.contents import outline_contents
-    from napari_accv.smear.polygons import Packed
+    from napari_accv.geometry.polygons import Packed
+    from napari_accv.result.measure.contents import outline_contents
 
     triangle, ids = Packed.of([np.tri(3, 2) * 3]), np.zeros((4, 4), np.int32)
     pixels = np.zeros((4, 4, 3), np.uint8)
@@ -55,7 +55,7 @@ def _measure() -> None:
 
 
 def _outline_white_cell() -> None:
-    from napari_accv.smear.distance import depth
+    from napari_accv.geometry.distance import depth
     from napari_accv.smear.outline.rays import best_outline
 
     depth(np.eye(4, dtype=bool))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.resampling import Span, resize
+from napari_accv.geometry.resampling import Span, resize
 
 
 @dataclass(frozen=True)

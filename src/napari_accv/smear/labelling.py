@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array
-from napari_accv.smear.polygons import trace_mask
+from napari_accv.geometry.polygons import trace_mask
 
 
 @dataclass(frozen=True, eq=False, repr=False)

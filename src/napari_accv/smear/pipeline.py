@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from napari_accv.arrays import Array
 from napari_accv.model.image import Image, check_painting
-from napari_accv.model.result import Seeds
+from napari_accv.model.snapshot import Seeds
 from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINTED_BACKGROUND, RED_CELL
+from napari_accv.result.measure.columns import PixelSize, check_pixel_size
 from napari_accv.settings import Settings
 from napari_accv.smear.detect.detection import calibrate, detect
-from napari_accv.smear.detect.findings import SmearCalibration
+from napari_accv.smear.detect.prediction import SmearCalibration
+from napari_accv.smear.detect.quality import find_warnings
 from napari_accv.smear.grid import resize_labels
-from napari_accv.smear.measure.columns import PixelSize, check_pixel_size
-from napari_accv.smear.measure.doubts import find_doubts
 from napari_accv.smear.outline.hints import find_strokes, follow_strokes
 from napari_accv.smear.outline.seeds import find_smear_seeds, read_seeds
 from napari_accv.smear.outline.solves import Progress, draw_outlines
@@ -44,39 +44,43 @@ def evolve_smear(
         _painting(corrections, image, "corrections"),
     )
 
-    findings = detect(image, settings, calibration)
-    doubts = find_doubts(findings)
-    view = View.of(findings)
+    prediction = detect(image, settings, calibration)
+    warnings = find_warnings(prediction)
+    view = View.of(prediction)
 
-    found = find_smear_seeds(findings, settings)
-    sketch, painted_seeds = read_seeds(findings, found, seeds)
+    found = find_smear_seeds(prediction, settings)
+    initial, painted_seeds = read_seeds(prediction, found, seeds)
     start = resize_labels(found.labels, view.grid.shape)
 
     def snapshot(now: Progress) -> Smear:
         return Smear(
-            image, replace(now.drawing, corrections=corrections), findings.cell_diameter,
-            pixel_size, findings.usable, doubts,
+            image, replace(now.solution, corrections=corrections), prediction.cell_diameter,
+            pixel_size, prediction.usable, warnings,
             now.stage, now.energy, now.share_done, now.converged,
         )  # fmt: skip
 
     hints = None
     if strokes := find_strokes(view, painted_seeds, corrections):
         # What a stroke corrects is known only from the result without it.
-        for now in draw_outlines(view, sketch, settings, seeds=start):
-            yield snapshot(Progress(now.drawing, "Checking your strokes", now.energy, 0.0))
-        sketch, hints = follow_strokes(view, strokes, now.drawing.labelling_as_sketched(), sketch)
+        for now in draw_outlines(view, initial, settings, seeds=start):
+            yield snapshot(Progress(now.solution, "Checking your strokes", now.energy, 0.0))
+        initial, hints = follow_strokes(view, strokes, now.solution.labelling_as_initial(), initial)
 
-    yield from map(snapshot, draw_outlines(view, sketch, settings, seeds=start, hints=hints))
+    yield from map(snapshot, draw_outlines(view, initial, settings, seeds=start, hints=hints))
 
 
 def initialize_smear(image: Image, settings: Settings) -> Seeds:
     """Seeds with the ids used for painting, and fields of any cell, white cell and nucleus."""
-    findings = detect(image, settings)
-    found = find_smear_seeds(findings, settings)
+    prediction = detect(image, settings)
+    found = find_smear_seeds(prediction, settings)
     labels = resize_labels(found.labels, image.shape)
     classes = found.guess % PAINTED_BACKGROUND
-    fields = [findings.grid.to_pixels(classes >= least) for least in (RED_CELL, CYTOPLASM, NUCLEUS)]
-    return Seeds(labels if findings.usable is None else labels * findings.usable, np.array(fields))
+    fields = [
+        prediction.grid.to_pixels(classes >= least) for least in (RED_CELL, CYTOPLASM, NUCLEUS)
+    ]
+    return Seeds(
+        labels if prediction.usable is None else labels * prediction.usable, np.array(fields)
+    )
 
 
 def calibrate_smear(image: Image, settings: Settings) -> SmearCalibration:

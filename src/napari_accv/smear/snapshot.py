@@ -11,18 +11,18 @@ import numpy as np
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.errors import InputError
+from napari_accv.geometry.polygons import Packed
 from napari_accv.model.image import Image
 from napari_accv.palette import CYTOPLASM, NUCLEUS, RED_CELL
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.measure.columns import (
+from napari_accv.result.measure.columns import (
     PixelSize,
     cell_table,
     check_pixel_size,
     platelet_table,
 )
-from napari_accv.smear.measure.sizes import polygon_sizes
-from napari_accv.smear.outline.drawing import Drawing
-from napari_accv.smear.polygons import Packed
+from napari_accv.result.measure.sizes import polygon_sizes
+from napari_accv.smear.labelling import Labelling
+from napari_accv.smear.outline.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ class Smear:
 
     image: Image
     #: The solver's fields, or labels that were saved or edited.
-    source: Drawing | Labelling
+    source: Solution | Labelling
     #: The red-cell diameter, in pixels, that set the scale.
     cell_diameter: float
     pixel_size: PixelSize | None = None

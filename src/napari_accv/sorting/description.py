@@ -12,7 +12,7 @@ import shapely
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.sorting.portraits import OWN, OWN_NUCLEUS, SHARED, Portrait, densities
+from napari_accv.sorting.crops import OWN, OWN_NUCLEUS, SHARED, CellCrop, densities
 
 # From the middle of a cell to its outline.
 _RINGS = np.linspace(0.05, 0.95, 10)
@@ -28,13 +28,13 @@ _TINY = 1e-3
 _NUCLEUS_FEATURES = 42
 
 
-def describe(portraits: Sequence[Portrait]) -> Floats:
+def describe(crops: Sequence[CellCrop]) -> Floats:
     """One row for each portrait."""
-    rows = [_describe(portrait) for portrait in portraits]
+    rows = [_describe(portrait) for portrait in crops]
     return np.nan_to_num(np.array(rows, np.float32), posinf=0, neginf=0)
 
 
-def _describe(portrait: Portrait) -> Array:
+def _describe(portrait: CellCrop) -> Array:
     density = np.moveaxis(densities(portrait.picture), -1, 0)
     usual = portrait.red_density.clip(_LEAST_DENSITY / 10)
     strength = max(usual[1], _LEAST_DENSITY)
@@ -78,7 +78,7 @@ def _quantiles(values: Array, shares: Array) -> Array:
     return np.sort(values)[..., (shares * (values.shape[-1] - 1)).astype(int)]
 
 
-def _whole_outline(portrait: Portrait, outline: Array) -> Array:
+def _whole_outline(portrait: CellCrop, outline: Array) -> Array:
     """A red cell that the border cuts would pass for a fragment, so it gets a usual outline."""
     area = abs((outline.conj() * np.roll(outline, -1)).imag.sum()) / 2
     if portrait.is_cut and portrait.type == "red" and area < 0.85 * np.pi / 4:

@@ -15,11 +15,11 @@ from PIL import Image as Bitmap
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike, atomic_write, check_version, read_text, reading
-from napari_accv.sorting.portraits import (
+from napari_accv.sorting.crops import (
     OUTLINE_POINTS,
     OWN_NUCLEUS,
     TYPES,
-    Portrait,
+    CellCrop,
 )
 from napari_accv.version import __version__
 
@@ -32,7 +32,7 @@ _REMEMBERED_LINES = 2048
 
 class Example(NamedTuple):
     kind: str
-    portrait: Portrait
+    portrait: CellCrop
 
 
 def write_examples(path: PathLike, examples: Iterable[Example]) -> None:
@@ -82,7 +82,7 @@ def _from_plain(saved: dict[str, Any]) -> Example:
     picture, regions = _decoded(saved["picture"], "RGB"), _decoded(saved["regions"], "L")
     side = len(picture)
     y, x = _numbers(saved["centre"], (2,), -np.inf, np.inf).tolist()
-    portrait = Portrait(
+    portrait = CellCrop(
         type=saved["type"],
         picture=picture,
         regions=regions,

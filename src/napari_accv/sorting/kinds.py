@@ -16,11 +16,11 @@ from napari_accv.arrays import Array, Floats
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike
 from napari_accv.sorting.classifier import Classifier, balanced_accuracy, cross_validated
+from napari_accv.sorting.crops import TYPES, CellCrop, crop_cells
 from napari_accv.sorting.description import describe
 from napari_accv.sorting.examples_file import Example, read_examples, write_examples
-from napari_accv.sorting.portraits import TYPES, Portrait, portray
+from napari_accv.sorting.feature_table import FeatureTable, crops_of_type
 from napari_accv.sorting.shares import kind_shares
-from napari_accv.sorting.sheet import Sheet, portraits_of_type
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,8 +30,8 @@ ENOUGH = 10
 # A result with more cells of a type is described anew each time; each takes about 1 kB.
 _MOST_REMEMBERED = 100_000
 # Results and portraits never change, so what is worked out from them holds while they live.
-_SHEETS: WeakKeyDictionary[Any, dict[str, list[Sheet]]] = WeakKeyDictionary()
-_FEATURES: WeakKeyDictionary[Portrait, Floats] = WeakKeyDictionary()
+_FEATURE_TABLES: WeakKeyDictionary[Any, dict[str, list[FeatureTable]]] = WeakKeyDictionary()
+_FEATURES: WeakKeyDictionary[CellCrop, Floats] = WeakKeyDictionary()
 
 
 class Kinds:
@@ -85,14 +85,14 @@ class Kinds:
     def add_all(self, smear: Any, kinds: Mapping[int, str]) -> None:
         """`add` for many cells of one result, by id, which is faster than one by one."""
         names = {cell: check_name(kind) for cell, kind in kinds.items()}
-        for cell, portrait in _portraits(smear, names).items():
+        for cell, portrait in _crops(smear, names).items():
             self.assign(portrait, names[cell])
 
     def remove(self, smear: Any, cell: int) -> None:
         """Take back an example, so that the cell is sorted like any other."""
-        self.assign(_portraits(smear, [cell])[cell], None)
+        self.assign(_crops(smear, [cell])[cell], None)
 
-    def assign(self, portrait: Portrait, kind: str | None) -> None:
+    def assign(self, portrait: CellCrop, kind: str | None) -> None:
         """`add`, or with None `remove`, for a cell that is already cut out."""
         added = [] if kind is None else [Example(check_name(kind), portrait)]
         self._examples = [e for e in self._examples if not _is_same(e.portrait, portrait)] + added
@@ -116,27 +116,27 @@ class Kinds:
         rows = pd.Index(table["cell"])
         kinds, confidence = np.full(len(table), None), np.full(len(table), np.nan)
         for cell_type in self.names:
-            for sheet in _sheets(smear, cell_type):
-                at = rows.get_indexer(sheet.cells)
-                kinds[at], confidence[at], _ = self.sort(sheet)
+            for described in _feature_tables(smear, cell_type):
+                at = rows.get_indexer(described.cells)
+                kinds[at], confidence[at], _ = self.sort(described)
         table["kind"], table["confidence"] = pd.Series(kinds, table.index, object), confidence
         return table
 
-    def sort(self, sheet: Sheet) -> tuple[Array, Array, Array]:
+    def sort(self, described: FeatureTable) -> tuple[Array, Array, Array]:
         """For each row its kind or None, the confidence, and whether it is an example."""
-        count = len(sheet.cells)
+        count = len(described.cells)
         kinds, confidence = np.full(count, None), np.full(count, np.nan)
-        examples = self._of_type(sheet.type)
+        examples = self._of_type(described.type)
         if len({example.kind for example in examples}) > 1:
-            told, confidence = _classifier(tuple(examples)).sort(sheet.features)
+            told, confidence = _classifier(tuple(examples)).sort(described.features)
             kinds = told.astype(object)
         is_example = np.zeros(count, bool)
         fields = {
-            f: np.flatnonzero(sheet.fields == f) for f in {e.portrait.field for e in examples}
+            f: np.flatnonzero(described.fields == f) for f in {e.portrait.field for e in examples}
         }
         for kind, portrait in examples:
             rows = fields[portrait.field]
-            away = np.hypot(*(sheet.centres[rows] - portrait.centre).T)
+            away = np.hypot(*(described.centres[rows] - portrait.centre).T)
             # More than one only where a folder or a stack holds the same picture twice.
             own = rows[away <= away.min(initial=portrait.reach)]
             kinds[own], confidence[own], is_example[own] = kind, 1, True
@@ -202,7 +202,7 @@ def _hint(cell_type: str, counts: dict[str, int]) -> str:
     return ""
 
 
-def _is_same(first: Portrait, second: Portrait) -> bool:
+def _is_same(first: CellCrop, second: CellCrop) -> bool:
     """Whether they show one cell, perhaps from two runs. Stacked cells lie farther apart."""
     return first.field == second.field and math.dist(first.centre, second.centre) <= first.reach
 
@@ -227,20 +227,20 @@ def _check_smear(smear: Any) -> None:
         )
 
 
-def _portraits(smear: Any, cells: Collection[int]) -> dict[int, Portrait]:
+def _crops(smear: Any, cells: Collection[int]) -> dict[int, CellCrop]:
     _check_smear(smear)
     for cell in cells:
         if not (isinstance(cell, numbers.Real) and (smear.table["cell"] == cell).any()):
             raise InputError(f"This smear has no cell {cell!r}; pass an id from its table['cell'].")
-    return {cell: portrait for part in portray(smear, cells) for cell, portrait in part.items()}
+    return {cell: portrait for part in crop_cells(smear, cells) for cell, portrait in part.items()}
 
 
-def _sheets(smear: Any, cell_type: str) -> Iterable[Sheet]:
-    sheets = (Sheet.of(cell_type, part) for part in portraits_of_type(smear, cell_type))
+def _feature_tables(smear: Any, cell_type: str) -> Iterable[FeatureTable]:
+    tables = (FeatureTable.of(cell_type, part) for part in crops_of_type(smear, cell_type))
     if (smear.table["type"] == cell_type).sum() > _MOST_REMEMBERED:
-        return sheets
-    known = _SHEETS.setdefault(smear, {})
+        return tables
+    known = _FEATURE_TABLES.setdefault(smear, {})
     if cell_type not in known:
-        parts = list(sheets)
-        known[cell_type] = [Sheet.joined(parts)] if parts else []
+        parts = list(tables)
+        known[cell_type] = [FeatureTable.joined(parts)] if parts else []
     return known[cell_type]

@@ -11,12 +11,12 @@ import pandas as pd
 from PIL import Image as Bitmap
 
 from napari_accv.arrays import Array
+from napari_accv.geometry.polygons import Packed
 from napari_accv.model.image import Image
+from napari_accv.result.measure.columns import PixelSize
 from napari_accv.settings import Settings
-from napari_accv.smear.detect.findings import PLATELET, RED, WHITE, SmearCalibration
-from napari_accv.smear.measure.columns import PixelSize
+from napari_accv.smear.detect.prediction import PLATELET, RED, WHITE, SmearCalibration
 from napari_accv.smear.pipeline import evolve_smear
-from napari_accv.smear.polygons import Packed
 from napari_accv.smear.snapshot import Smear
 from napari_accv.tiles.lazy_image import as_image
 from napari_accv.tiles.spool import Spool, Spooled

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_accv.arrays import Array
-from napari_accv.smear.detect.findings import WHITE
+from napari_accv.smear.detect.prediction import WHITE
 from napari_accv.tiles.claims import Claims
 from napari_accv.tiles.tiling import Index
 
@@ -24,7 +24,7 @@ _SAME_SIZE = 1.7
 
 
 @dataclass(frozen=True, eq=False)
-class Holding:
+class TileObjects:
     """A tile's claims, once its neighbours have had their say."""
 
     index: Index
@@ -48,19 +48,19 @@ class Holding:
         return ids
 
 
-def share_out(claims: Mapping[Index, Claims]) -> list[Holding]:
+def share_out(claims: Mapping[Index, Claims]) -> list[TileObjects]:
     """Give each cell to one tile. Ids run on from tile to tile, and from plane to plane."""
     planes: dict[Index, list[Index]] = defaultdict(list)
     for index in claims:
         planes[index[:-2]].append(index)
-    holdings, firsts = [], (1, 1)
+    tiles, firsts = [], (1, 1)
     for indices in planes.values():
         losses = _losses([claims[index].contested for index in indices])
         for index, lost in zip(indices, losses, strict=True):
-            holdings.append(own := Holding(index, claims[index], lost, firsts))
+            tiles.append(own := TileObjects(index, claims[index], lost, firsts))
             cells, platelets = (len(own.numbers(what)) for what in (CELLS, PLATELETS))
             firsts = (firsts[CELLS] + cells, firsts[PLATELETS] + platelets)
-    return holdings
+    return tiles
 
 
 def _losses(tiles: list[Array]) -> list[Array]:

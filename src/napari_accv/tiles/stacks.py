@@ -10,7 +10,7 @@ import numpy as np
 from napari_accv.errors import InputError
 from napari_accv.model.segmentation import calibrate_phases
 from napari_accv.settings import Settings
-from napari_accv.smear.detect.findings import SmearCalibration
+from napari_accv.smear.detect.prediction import SmearCalibration
 from napari_accv.smear.pipeline import calibrate_smear
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.mosaic import sample_image

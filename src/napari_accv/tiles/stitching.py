@@ -20,22 +20,22 @@ from napari_accv.arrays import Array
 from napari_accv.model.jit import kernel
 from napari_accv.palette import RED_CELL
 from napari_accv.tiles.claims import Runs
-from napari_accv.tiles.ownership import CELLS, PLATELETS, Holding
+from napari_accv.tiles.ownership import CELLS, PLATELETS, TileObjects
 from napari_accv.tiles.tiling import Box, Index, Tiling, shape_of
 
 # Enough for the tiles that a picture of 2048 pixels a side touches.
 _TILES_AT_HAND = 9
 
 
-def stitched_labels(tiling: Tiling, holdings: Sequence[Holding], what: int | None) -> Any:
+def stitched_labels(tiling: Tiling, tiles: Sequence[TileObjects], what: int | None) -> Any:
     """A lazy array of the ids of CELLS or of PLATELETS; of the classes for None."""
     name = f"stitched-{uuid.uuid4().hex}"
     graph: dict[Any, Any] = {}
     reaching: dict[Index, list[TaskRef]] = defaultdict(list)
-    for holding in holdings:
-        key = (f"tile-{name}", *holding.index)
-        graph[key] = DataNode(key, holding)
-        spans = zip(tiling.window(holding.index), tiling.sides, strict=True)
+    for tile in tiles:
+        key = (f"tile-{name}", *tile.index)
+        graph[key] = DataNode(key, tile)
+        spans = zip(tiling.window(tile.index), tiling.sides, strict=True)
         reached = (range(span.start // side, -(-span.stop // side)) for span, side in spans)
         for chunk in itertools.product(*reached):
             reaching[chunk].append(TaskRef(key))
@@ -46,13 +46,13 @@ def stitched_labels(tiling: Tiling, holdings: Sequence[Holding], what: int | Non
     return da.Array(graph, name, tiling.chunks, np.uint8 if what is None else np.uint32)
 
 
-def _paint(box: Box, what: int | None, *holdings: Holding) -> Array:
+def _paint(box: Box, what: int | None, *tiles: TileObjects) -> Array:
     """All three images are painted in one order, so they agree where two tiles differ."""
     painted = np.zeros(shape_of(box), np.uint8 if what is None else np.uint32)
     rows, columns = box[-2:]
     strokes = []
-    for holding in holdings:
-        runs, ids = holding.claims.runs.load(), [holding.ids(own) for own in (CELLS, PLATELETS)]
+    for tile in tiles:
+        runs, ids = tile.claims.runs.load(), [tile.ids(own) for own in (CELLS, PLATELETS)]
         shown = (rows.start <= runs.rows) & (runs.rows < rows.stop)
         shown &= (columns.start < runs.stops) & (runs.starts < columns.stop)
         shown &= (ids[CELLS] | ids[PLATELETS]).take(runs.numbers) > 0
@@ -75,15 +75,15 @@ def _fill(strokes: Array, painted: Array) -> None:
 
 
 def stitched_table(
-    tiling: Tiling, holdings: Sequence[Holding], what: int, empty: pd.DataFrame
+    tiling: Tiling, tiles: Sequence[TileObjects], what: int, empty: pd.DataFrame
 ) -> pd.DataFrame:
     """The rows of CELLS or of PLATELETS. `empty` has their columns, the id first."""
     parts, planes = [], []
-    for holding in holdings:
-        numbers = holding.numbers(what) - (0 if what == CELLS else holding.claims.cell_count)
+    for tile in tiles:
+        numbers = tile.numbers(what) - (0 if what == CELLS else tile.claims.cell_count)
         if numbers.size:
-            parts.append(holding.claims.tables[what].load().iloc[numbers])
-            planes.append(np.full(len(numbers), tiling.plane(holding.index)))
+            parts.append(tile.claims.tables[what].load().iloc[numbers])
+            planes.append(np.full(len(numbers), tiling.plane(tile.index)))
     table = pd.concat(parts or [empty], ignore_index=True)
     table[empty.columns[0]] = np.arange(1, len(table) + 1)
     if len(tiling.shape) > 2:
@@ -94,14 +94,14 @@ def stitched_table(
 class StitchedOutlines(Mapping[int, Array]):
     """By id, the rows and columns in its plane of each cell's or each platelet's whole outline."""
 
-    def __init__(self, tiling: Tiling, holdings: Sequence[Holding], what: int) -> None:
-        self._tiling, self._holdings, self._what = tiling, holdings, what
-        self._firsts = [holding.firsts[what] for holding in holdings]
-        self._count = sum(len(holding.numbers(what)) for holding in holdings)
+    def __init__(self, tiling: Tiling, tiles: Sequence[TileObjects], what: int) -> None:
+        self._tiling, self._tiles, self._what = tiling, tiles, what
+        self._firsts = [tile.firsts[what] for tile in tiles]
+        self._count = sum(len(tile.numbers(what)) for tile in tiles)
         self._of_tile = lru_cache(_TILES_AT_HAND)(partial(_outlines_of, tiling, what))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return StitchedOutlines, (self._tiling, self._holdings, self._what)
+        return StitchedOutlines, (self._tiling, self._tiles, self._what)
 
     def __len__(self) -> int:
         return self._count
@@ -116,10 +116,10 @@ class StitchedOutlines(Mapping[int, Array]):
         if name not in self:
             raise KeyError(name)
         at = bisect.bisect_right(self._firsts, name) - 1
-        return self._of_tile(self._holdings[at])[int(name) - self._firsts[at]]
+        return self._of_tile(self._tiles[at])[int(name) - self._firsts[at]]
 
 
-def _outlines_of(tiling: Tiling, what: int, holding: Holding) -> list[Array]:
-    corner = np.array([side.start for side in tiling.window(holding.index)[-2:]], float)
-    outlines = holding.claims.outlines.load().split()
-    return [outlines[number] + corner for number in holding.numbers(what).tolist()]
+def _outlines_of(tiling: Tiling, what: int, tile: TileObjects) -> list[Array]:
+    corner = np.array([side.start for side in tiling.window(tile.index)[-2:]], float)
+    outlines = tile.claims.outlines.load().split()
+    return [outlines[number] + corner for number in tile.numbers(what).tolist()]

@@ -13,8 +13,8 @@ import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.model.calibration import Calibration, closest_gap
-from napari_accv.model.result import Result
 from napari_accv.model.segmentation import evolve_phases
+from napari_accv.model.snapshot import Snapshot
 from napari_accv.settings import Settings
 from napari_accv.tiles.lazy_image import Scene, as_image
 from napari_accv.tiles.limits import is_modest
@@ -29,7 +29,7 @@ _MARGIN_IN_OUTLINE_WIDTHS = 12
 
 @dataclass(frozen=True, eq=False)
 class TiledResult:
-    """Like `Result`, with dask arrays that solve a tile when it is asked for.
+    """Like `Snapshot`, with dask arrays that solve a tile when it is asked for.
 
     `means`, `energy` and `converged` are those of the solve that calibrated the tiles.
     """
@@ -43,7 +43,7 @@ class TiledResult:
 
 def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> TiledResult:
     """Calibrate now, on a sample, and leave the tiles for later. A `side` forces tiles."""
-    sample: Result = deque(evolve_phases(sample_image(scene), settings), maxlen=1)[0]
+    sample: Snapshot = deque(evolve_phases(sample_image(scene), settings), maxlen=1)[0]
     calibration = sample.calibration
     width = math.sqrt(calibration.rate / (settings.lam * closest_gap(calibration.means)))
     margin = _LEAST_MARGIN + _MARGIN_IN_OUTLINE_WIDTHS * width + 3 * calibration.blur

@@ -12,20 +12,20 @@ import numpy as np
 import pandas as pd
 
 from napari_accv.arrays import Array
-from napari_accv.settings import Settings
-from napari_accv.smear.detect.findings import SmearCalibration
-from napari_accv.smear.detect.network import load_network
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.measure.columns import (
+from napari_accv.result.measure.columns import (
     PixelSize,
     cell_table,
     check_pixel_size,
     platelet_table,
 )
+from napari_accv.settings import Settings
+from napari_accv.smear.detect.network import load_network
+from napari_accv.smear.detect.prediction import SmearCalibration
+from napari_accv.smear.labelling import Labelling
 from napari_accv.tiles.claims import TileSolver
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.limits import release_freed_memory
-from napari_accv.tiles.ownership import CELLS, PLATELETS, Holding, share_out
+from napari_accv.tiles.ownership import CELLS, PLATELETS, TileObjects, share_out
 from napari_accv.tiles.spool import Spool
 from napari_accv.tiles.stacks import calibrate_cells
 from napari_accv.tiles.stitching import StitchedOutlines, stitched_labels, stitched_table
@@ -51,7 +51,7 @@ class TiledSmear:
 
     image: Scene
     tiling: Tiling
-    holdings: list[Holding]
+    tiles: list[TileObjects]
     #: None if the sample was blank.
     cell_diameter: float | None
     pixel_size: PixelSize | None
@@ -62,34 +62,34 @@ class TiledSmear:
 
     @cached_property
     def classes(self) -> Any:
-        return stitched_labels(self.tiling, self.holdings, None)
+        return stitched_labels(self.tiling, self.tiles, None)
 
     @cached_property
     def cells(self) -> Any:
-        return stitched_labels(self.tiling, self.holdings, CELLS)
+        return stitched_labels(self.tiling, self.tiles, CELLS)
 
     @cached_property
     def platelets(self) -> Any:
-        return stitched_labels(self.tiling, self.holdings, PLATELETS)
+        return stitched_labels(self.tiling, self.tiles, PLATELETS)
 
     @cached_property
     def outlines(self) -> Mapping[int, Array]:
-        return StitchedOutlines(self.tiling, self.holdings, CELLS)
+        return StitchedOutlines(self.tiling, self.tiles, CELLS)
 
     @cached_property
     def platelet_outlines(self) -> Mapping[int, Array]:
-        return StitchedOutlines(self.tiling, self.holdings, PLATELETS)
+        return StitchedOutlines(self.tiling, self.tiles, PLATELETS)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """Stacks get a column `plane`, counted from 0 in C order."""
         empty = cell_table(*_nothing(), self.pixel_size)
-        return stitched_table(self.tiling, self.holdings, CELLS, empty)
+        return stitched_table(self.tiling, self.tiles, CELLS, empty)
 
     @cached_property
     def platelet_table(self) -> pd.DataFrame:
         empty = platelet_table(*_nothing(), self.pixel_size)
-        return stitched_table(self.tiling, self.holdings, PLATELETS, empty)
+        return stitched_table(self.tiling, self.tiles, PLATELETS, empty)
 
 
 def segment_smear_tiles(
@@ -107,13 +107,13 @@ def segment_smear_tiles(
     solved = tiling.map(solver, scene.pixels, scene.mask).compute()
     load_network.cache_clear()  # it keeps its buffers, for each thread that ran it
     release_freed_memory()
-    holdings = share_out({index: own for index, own in np.ndenumerate(solved) if own is not None})
-    warnings = (*_scale_doubts(found, holdings), *_tile_doubts(tiling, holdings))
-    return TiledSmear(scene, tiling, holdings, found.cell_diameter, pixel_size, warnings)
+    tiles = share_out({index: own for index, own in np.ndenumerate(solved) if own is not None})
+    warnings = (*_scale_warnings(found, tiles), *_tile_warnings(tiling, tiles))
+    return TiledSmear(scene, tiling, tiles, found.cell_diameter, pixel_size, warnings)
 
 
-def _scale_doubts(calibration: SmearCalibration, holdings: list[Holding]) -> tuple[str, ...]:
-    if calibration.cell_diameter is None and any(own.claims.cell_count for own in holdings):
+def _scale_warnings(calibration: SmearCalibration, tiles: list[TileObjects]) -> tuple[str, ...]:
+    if calibration.cell_diameter is None and any(own.claims.cell_count for own in tiles):
         return (
             f"The sample of this image showed no cells, so red cells were taken to be "
             f"{_USUAL_DIAMETER:.0f} pixels across. Set the red cell size if that is wrong.",
@@ -121,23 +121,23 @@ def _scale_doubts(calibration: SmearCalibration, holdings: list[Holding]) -> tup
     return calibration.warnings
 
 
-def _tile_doubts(tiling: Tiling, holdings: list[Holding]) -> list[str]:
+def _tile_warnings(tiling: Tiling, tiles: list[TileObjects]) -> list[str]:
     """Each doubt once, with where to look unless it holds for all that is not bare glass."""
-    doubted = defaultdict(list)
-    for holding in holdings:
-        for doubt in holding.claims.warnings:
-            doubted[doubt].append(holding.index)
+    warned = defaultdict(list)
+    for tile in tiles:
+        for warning in tile.claims.warnings:
+            warned[warning].append(tile.index)
     sentences = []
-    for doubt, indices in doubted.items():
+    for warning, indices in warned.items():
         places, is_cut = [], max(tiling.counts[-2:]) > 1
         if len(tiling.shape) > 2:
             places.append(f"in plane {tiling.plane(indices[0])}")
         if is_cut:
             y, x = ((span.start + span.stop) // 2 for span in tiling.core(indices[0])[-2:])
             places.append(f"around row {y}, column {x}")
-        share = f"{len(indices)} of the {len(holdings)} {'tiles' if is_cut else 'planes'}"
+        share = f"{len(indices)} of the {len(tiles)} {'tiles' if is_cut else 'planes'}"
         where = f" This concerns {share} that are not blank, first {' '.join(places)}."
-        sentences.append(doubt if len(indices) == len(holdings) else doubt + where)
+        sentences.append(warning if len(indices) == len(tiles) else warning + where)
     return sentences
 
 

@@ -7,13 +7,13 @@ import shapely
 
 import napari_accv as accv
 from napari_accv import io
+from napari_accv.geometry.polygons import polygon_mask
 from napari_accv.model.image import check_image
 from napari_accv.plugin.layers.geometry import Planes, Window
 from napari_accv.plugin.layers.outcome import Outcome
 from napari_accv.plugin.layers.whole_outlines import outline_contours
-from napari_accv.smear.hand_edits import follow_edit
+from napari_accv.result.mend.painting import follow_edit
 from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.polygons import polygon_mask
 from napari_accv.smear.snapshot import Smear
 
 SHAPE = (100, 140)

@@ -153,11 +153,11 @@ def test_doubts_stand_beside_the_counts_and_are_saved(user, viewer, smear, tmp_p
     viewer.add_image(smear[0])
     user.panel.controls.settings = accv.Settings(cell_diameter=110)
     user.press("Run")
-    doubts = user.panel.session.result.outcome.warnings
-    assert doubts
+    warnings = user.panel.session.result.outcome.warnings
+    assert warnings
     assert "in doubt" in user.status
     user.save(tmp_path / "field.accv")
     viewer.layers.clear()
     user.open(tmp_path / "field.accv")
     assert user.panel.verdict.warnings.isVisible()
-    assert all(doubt in user.panel.verdict.warnings.text() for doubt in doubts)
+    assert all(warning in user.panel.verdict.warnings.text() for warning in warnings)

@@ -15,7 +15,7 @@ from napari_accv.batch.review import Review
 from napari_accv.plugin.panel import gallery as gallery_module
 from napari_accv.plugin.panel.gallery_layout import Group
 from napari_accv.plugin.panel.kind_buttons import usual_order
-from napari_accv.plugin.work.shelving import Place, SortedCells
+from napari_accv.plugin.work.cell_sorting import Place, SortedCells
 
 EXAMPLES = Path(__file__).parents[2] / "sorting" / "fixtures" / "v1.kinds.json"
 LEFT = Qt.MouseButton.LeftButton
@@ -176,9 +176,9 @@ def test_the_usual_kinds_keep_their_keys_when_examples_come_back():
 
 def test_only_the_cells_in_sight_are_drawn(open_window, qtbot, monkeypatch):
     count, drawn = 20_000, []
-    portraits = [accv.Kinds.load(EXAMPLES).examples[0].portrait] * count
+    crops = [accv.Kinds.load(EXAMPLES).examples[0].portrait] * count
     cells = SortedCells(
-        [Place(None, cell) for cell in range(count)], portraits,
+        [Place(None, cell) for cell in range(count)], crops,
         np.full(count, None), np.zeros(count), np.zeros(count, bool),
     )  # fmt: skip
     gallery = gallery_module.Gallery(lambda _: None)

@@ -12,8 +12,8 @@ from napari_accv import InputError, Settings
 from napari_accv.model.image import check_image
 from napari_accv.smear.detect import network
 from napari_accv.smear.detect.detection import detect
-from napari_accv.smear.detect.findings import PLATELET, RED, WHITE
-from napari_accv.smear.measure.doubts import find_doubts
+from napari_accv.smear.detect.prediction import PLATELET, RED, WHITE
+from napari_accv.smear.detect.quality import find_warnings
 from training.simulator import simulate
 
 SCENE = simulate(1, (240, 320), 30, is_plain=True)
@@ -34,8 +34,8 @@ def f1(found, wanted, shape, reach):
     return hits / total
 
 
-def found_centres(findings, cell_type):
-    return findings.detections.centres[findings.detections.types == cell_type]
+def found_centres(prediction, cell_type):
+    return prediction.detections.centres[prediction.detections.types == cell_type]
 
 
 def true_centres(scene, cell_type):
@@ -51,8 +51,8 @@ def test_cells_and_platelets_are_found_and_named():
     mosaic = [(scene, look(scene.pixels)) for scene in scenes]
     for cell_type, least in ((RED, 0.95), (WHITE, 0.95), (PLATELET, 0.85)):
         scores = [
-            f1(found_centres(findings, cell_type), true_centres(scene, cell_type), (200, 200), 7)
-            for scene, findings in mosaic
+            f1(found_centres(prediction, cell_type), true_centres(scene, cell_type), (200, 200), 7)
+            for scene, prediction in mosaic
             if (np.abs(true_centres(scene, cell_type) - 100) < 85).all(axis=1).any()
         ]
         assert len(scores) >= 3
@@ -91,7 +91,7 @@ def test_blocks_give_the_same_maps_as_one_piece(monkeypatch):
     whole = look(SCENE.pixels)
     monkeypatch.setattr(network, "_BLOCK", 96)
     blocks = look(SCENE.pixels)
-    assert np.abs(blocks.chances.red - whole.chances.red).mean() < 1e-3
+    assert np.abs(blocks.probabilities.red - whole.probabilities.red).mean() < 1e-3
     assert len(blocks.detections.types) == len(whole.detections.types)
 
 
@@ -101,15 +101,15 @@ def test_many_channels_are_refused():
 
 
 def test_an_ordinary_field_raises_no_doubt():
-    assert find_doubts(look(SCENE.pixels)) == ()
+    assert find_warnings(look(SCENE.pixels)) == ()
 
 
 @pytest.mark.parametrize("subject", ["thick film", "tissue", "photograph"])
 def test_what_is_no_thin_smear_is_doubted(subject):
     pictures = [simulate(seed, (200, 200), subject=subject).pixels for seed in range(4)]
-    doubts = [" ".join(find_doubts(look(picture))) for picture in pictures]
-    assert all(doubts)
-    assert sum("not look like a thin blood smear" in doubt for doubt in doubts) >= 3
+    warnings = [" ".join(find_warnings(look(picture))) for picture in pictures]
+    assert all(warnings)
+    assert sum("not look like a thin blood smear" in warning for warning in warnings) >= 3
 
 
 @pytest.mark.parametrize(
@@ -124,4 +124,4 @@ def test_what_is_no_thin_smear_is_doubted(subject):
     ids=["negative", "wrong size", "small", "blurred", "blank"],
 )
 def test_each_doubt_is_worded(picture, settings, words):
-    assert words in " ".join(find_doubts(look(picture, **settings)))
+    assert words in " ".join(find_warnings(look(picture, **settings)))

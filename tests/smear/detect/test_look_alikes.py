@@ -1,7 +1,7 @@
 import numpy as np
 
-from napari_accv.smear.detect.findings import RAY_DIRECTIONS, RED, WHITE, Detections
 from napari_accv.smear.detect.look_alikes import rename_look_alikes
+from napari_accv.smear.detect.prediction import RAY_DIRECTIONS, RED, WHITE, Detections
 from napari_accv.smear.grid import Grid
 
 

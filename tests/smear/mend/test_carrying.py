@@ -4,10 +4,10 @@ import pytest
 import napari_accv as accv
 from napari_accv import io
 from napari_accv.io.smears import labelling_parts
-from napari_accv.smear.hand_edits import follow_edit
+from napari_accv.result.mend.carrying import carry_edits
+from napari_accv.result.mend.painting import follow_edit
 from napari_accv.smear.labelling import Labelling
 from napari_accv.smear.mend import tools
-from napari_accv.smear.mend.carrying import carry_edits
 
 
 @pytest.fixture(scope="module")

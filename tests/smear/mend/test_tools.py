@@ -6,11 +6,11 @@ import pytest
 import shapely
 
 from napari_accv.errors import InputError
-from napari_accv.smear.hand_edits import follow_edit
+from napari_accv.result.mend.history import History
+from napari_accv.result.mend.painting import follow_edit
+from napari_accv.result.mend.pieces import likeness
+from napari_accv.result.mend.rows import with_edit
 from napari_accv.smear.mend import missed_cell, tools
-from napari_accv.smear.mend.history import History
-from napari_accv.smear.mend.pieces import likeness
-from napari_accv.smear.mend.rows import with_edit
 
 
 def mend(smear, tool, stroke, *more):

@@ -10,7 +10,7 @@ from napari_accv.smear.detect.light import estimate_light
 from napari_accv.smear.outline.colouring import colour_graph
 from napari_accv.smear.outline.layered import evolve_layers
 from napari_accv.smear.outline.solves import draw_outlines
-from napari_accv.smear.outline.view import Sketch, View
+from napari_accv.smear.outline.view import InitialOutlines, View
 
 SHAPE, RADIUS = (240, 280), 25
 GLASS, RED, WHITE = np.array([240, 235, 228]), np.array([0.16, 0.45, 0.35]), [0.3, 0.35, 0.05]
@@ -54,15 +54,15 @@ def rough(centre, radius, seed):
 
 def view_of(centres, white=None):
     reds = tuple(rough(centre, RADIUS, seed) for seed, centre in enumerate(centres))
-    sketch = Sketch(reds, (rough(white, 40, 0),) if white else ())
+    initial = InitialOutlines(reds, (rough(white, 40, 0),) if white else ())
     light = estimate_light(photograph(centres, white), None)
-    return View.around(sketch, light, SHAPE, 2 * RADIUS), sketch
+    return View.around(initial, light, SHAPE, 2 * RADIUS), initial
 
 
 def solved(centres, white=None):
     *_, last = draw_outlines(*view_of(centres, white), Settings())
     assert last.converged
-    return last.drawing.labelling()
+    return last.solution.labelling()
 
 
 def radii(outline, centre):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from napari_accv.io.files import optional_library
 from napari_accv.io.microscopes.planes import Level, place_name, places, source_of
-from napari_accv.io.picture import Source
+from napari_accv.io.picture import Header
 from napari_accv.io.pixel_sizes import calibrated, micrometres
 from napari_accv.io.series import chosen, numbered
 
@@ -23,7 +23,7 @@ def _open(path: Path) -> Any:
     return optional_library(path, "liffile", "liffile").LifFile(path)
 
 
-def lif_source(path: Path, number: int) -> Source:
+def lif_source(path: Path, number: int) -> Header:
     """The header of one image."""
     with _open(path) as file:
         images = [

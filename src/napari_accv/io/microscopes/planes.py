@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_accv.io.files import reading
-from napari_accv.io.picture import AXIS_ORDER, Source
+from napari_accv.io.picture import AXIS_ORDER, Header
 from napari_accv.io.series import Series
 
 #: Takes the planes' T and Z, rows and columns, and gives (Y, X, C) for each. It can be pickled.
@@ -58,9 +58,9 @@ def source_of(
     rgb: bool,
     spacing: dict[str, float],
     series: tuple[Series, ...],
-) -> Source:
+) -> Header:
     full = levels[0]
-    return Source(
+    return Header(
         shape=full.shape,
         axes=full.axes,
         dtype=dtype,

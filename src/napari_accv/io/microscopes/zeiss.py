@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from napari_accv.io.files import optional_library
 from napari_accv.io.microscopes.planes import Level, place_name, places, source_of
-from napari_accv.io.picture import CHUNK_SIDE, Source
+from napari_accv.io.picture import CHUNK_SIDE, Header
 from napari_accv.io.pixel_sizes import calibrated, micrometres
 from napari_accv.io.series import chosen, numbered
 
@@ -29,7 +29,7 @@ def _open(path: Path) -> Any:
     return optional_library(path, "pylibCZIrw.czi", "pylibCZIrw").open_czi(str(path))
 
 
-def czi_source(path: Path, number: int) -> Source:
+def czi_source(path: Path, number: int) -> Header:
     """The header of one scene."""
     with _open(path) as file:
         sizes = {axis: stop - start for axis, (start, stop) in file.total_bounding_box.items()}

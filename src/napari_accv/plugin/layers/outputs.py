@@ -28,7 +28,7 @@ from napari_accv.plugin.layers.tags import (
 )
 
 #: Pieces of work on the GUI thread. The window redraws at each yield; text is for the user.
-Chores = Iterator[str | None]
+Redraws = Iterator[str | None]
 _RESULTS = ("labels", *SMEAR_ROLES)
 
 
@@ -79,7 +79,7 @@ class Outputs:
             if window is not None and len(window.shape) == self.image.ndim:
                 place(layer, window.transform(transform_of(self.image)))
 
-    def show(self, request: Request, frame: Frame) -> Chores:
+    def show(self, request: Request, frame: Frame) -> Redraws:
         """Put a frame on screen, one piece at a time."""
         active, before = self._viewer.layers.selection.active, list(self._viewer.layers)
         is_result = any(role in frame.labels for role in _RESULTS)
@@ -111,7 +111,7 @@ class Outputs:
             self._viewer.layers.selection.active = front
         yield from frame.notes
 
-    def _take_turns(self, frame: Frame, is_result: bool) -> Chores:
+    def _take_turns(self, frame: Frame, is_result: bool) -> Redraws:
         """Show the result or the seeds, as together they hide each other."""
         for role, layer in self.all().items():
             is_shown = role in frame.labels and (role == "seeds") != is_result
@@ -132,7 +132,7 @@ class Outputs:
             pixel_size=tag_of(self.image).pixel_size and request.source.pixel_size,
         )
 
-    def put_labels(self, tag: Tag, labels: Array, *, overwrite: bool = False) -> Chores:
+    def put_labels(self, tag: Tag, labels: Array, *, overwrite: bool = False) -> Redraws:
         """Show labels, which must not change afterwards, in the layer of the tag's role.
 
         With `overwrite`, they are known to include whatever was painted on that layer.
@@ -172,7 +172,7 @@ class Outputs:
             retag(layer, names=tag.names, colours=tag.colours)
             layer.colormap = styles.label_style(tag)["colormap"]
 
-    def put_fields(self, request: Request, fields: Array | None) -> Chores:
+    def put_fields(self, request: Request, fields: Array | None) -> Redraws:
         """Show each phase field as an image, or with None take them away."""
         wanted = {f"field {n}": f for n, f in enumerate(() if fields is None else fields, start=1)}
         for role, layer in self.all().items():
@@ -195,7 +195,7 @@ class Outputs:
 
     def put_contours(
         self, made_by: Tag, contours: Sequence[Contour], *, afresh: bool = False
-    ) -> Chores:
+    ) -> Redraws:
         """Unless `afresh`, only the contours that changed are redrawn."""
         tag = replace(styles.tag_for(made_by, "contours"), known=contents([]))
         assert tag.window is not None

@@ -36,7 +36,7 @@ def smear_of(outcome: Outcome, number: int, source: Source) -> Smear:
 
 def first_measured(source: Source, classes: Array, cells: Array) -> Outcome:
     """Of labels that were saved without a table."""
-    from napari_accv.smear.hand_edits import update_cells
+    from napari_accv.result.mend.painting import update_cells
     from napari_accv.smear.labelling import Labelling
     from napari_accv.smear.snapshot import Smear
 
@@ -53,7 +53,7 @@ def first_measured(source: Source, classes: Array, cells: Array) -> Outcome:
 
 def remeasured(outcome: Outcome, source: Source, painted: Mapping[str, Array]) -> Outcome:
     """`painted` holds the label images that were edited, by role, in the shape of the window."""
-    from napari_accv.smear.hand_edits import follow_edit
+    from napari_accv.result.mend.painting import follow_edit
 
     for number, before in outcome.labellings.items():
         index = outcome.planes.index(number)

@@ -16,7 +16,7 @@ from napari_accv.errors import InputError
 from napari_accv.plugin.layers import styles, viewpoint
 from napari_accv.plugin.layers.contour import Contour
 from napari_accv.plugin.layers.outcome import SMEAR_ROLES, Outcome
-from napari_accv.plugin.layers.outputs import Chores, Outputs
+from napari_accv.plugin.layers.outputs import Outputs, Redraws
 from napari_accv.plugin.layers.remeasuring import remeasured, smear_of
 from napari_accv.plugin.layers.selection import Selection, Source, resolve
 from napari_accv.plugin.layers.tags import PAINTINGS, has_changed, holds_edits, retag, tag_of
@@ -94,7 +94,7 @@ class ShownResult:
             smear = replace(smear, pixel_size=sides)
         list(self.put(outcome.with_plane(self.plane, smear, is_edited=is_edited)))
 
-    def put(self, outcome: Outcome) -> Chores:
+    def put(self, outcome: Outcome) -> Redraws:
         """Show an outcome of the same window, which includes what was painted on its layers."""
         outputs = Outputs(self._viewer, self._required()[1])
         made_by = replace(tag_of(self.layers["classes"]), outcome=outcome)
@@ -218,7 +218,7 @@ class ShownResult:
         list(self.draw_outlines())
         self.picked.emit()
 
-    def draw_outlines(self) -> Chores:
+    def draw_outlines(self) -> Redraws:
         """Draw the outlines round the middle of the view, on the plane on view."""
         layers, outcome, image = self.layers, self.outcome, self.image
         if outcome is None or image is None or "contours" not in layers:

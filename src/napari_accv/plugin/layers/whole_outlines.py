@@ -98,7 +98,7 @@ def _cell_lines(outline: Contour, classes: Array | None, corner: Array | None) -
 
 def _classes_of(labelling: Labelling, name: int) -> tuple[Array, Array]:
     """The classes of one cell's pixels, in a box whose first row and column are given too."""
-    from napari_accv.smear.polygons import bounding_box
+    from napari_accv.geometry.polygons import bounding_box
 
     box = bounding_box(labelling.outlines[name], labelling.cells.shape)
     return labelling.classes[box] * (labelling.cells[box] == name), np.array([x.start for x in box])

@@ -15,7 +15,7 @@ from napari_accv.plugin.panel.gallery_layout import HEADING, GalleryLayout, Grou
 from napari_accv.plugin.panel.gallery_painting import paint_heading, paint_tile
 
 if TYPE_CHECKING:
-    from napari_accv.plugin.work.shelving import Place, SortedCells
+    from napari_accv.plugin.work.cell_sorting import Place, SortedCells
 
 _SMALL, _LARGE = 56, 84
 # From this width on there is room for the large pictures.
@@ -153,7 +153,7 @@ class Gallery(QAbstractScrollArea):
             group = shown.groups[number]
             row = int(group.rows[index])
             paint_tile(
-                painter, shown.tile(number, index), cells.portraits[row],
+                painter, shown.tile(number, index), cells.crops[row],
                 group.colour if cells.is_example[row] else None,
                 cells.places[row] in self._selected,
             )  # fmt: skip

@@ -12,7 +12,7 @@ from qtpy.QtGui import QColor, QImage, QPainter, QPen, QPixmap, QPolygonF
 from napari_accv.plugin.panel.gallery_layout import Group
 
 if TYPE_CHECKING:
-    from napari_accv.sorting.portraits import Portrait
+    from napari_accv.sorting.crops import CellCrop
 
 # How many red-cell diameters a small picture spans: room for an elliptocyte, or a monocyte.
 _SPANS = {"red": 1.7, "white": 2.8}
@@ -22,12 +22,12 @@ _RIGHT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight
 
 
 @lru_cache(2048)
-def thumbnail(portrait: Portrait, side: int) -> QPixmap:
+def thumbnail(crop: CellCrop, side: int) -> QPixmap:
     """All cells of a type at one scale. Neighbours are veiled, to show which cell is meant."""
-    from napari_accv.sorting.portraits import GLASS_VALUE, OTHER
+    from napari_accv.sorting.crops import GLASS_VALUE, OTHER
 
-    picture = portrait.picture.copy()
-    is_other = portrait.regions == OTHER
+    picture = crop.picture.copy()
+    is_other = crop.regions == OTHER
     picture[is_other] = picture[is_other] // 2 + GLASS_VALUE // 2
     size = len(picture)
     data = np.ascontiguousarray(picture).tobytes()
@@ -36,23 +36,23 @@ def thumbnail(portrait: Portrait, side: int) -> QPixmap:
     painter = QPainter(pixmap)
     painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    zoom = side / (_SPANS[portrait.type] * portrait.diameter)
+    zoom = side / (_SPANS[crop.type] * crop.diameter)
     painter.translate(side / 2, side / 2)
     painter.scale(zoom, zoom)
     painter.translate(-size / 2, -size / 2)
     painter.drawImage(0, 0, QImage(data, size, size, 3 * size, QImage.Format.Format_RGB888))
-    if portrait.is_cut:
+    if crop.is_cut:
         painter.setPen(QPen(QColor("#505050"), 1 / zoom, Qt.PenStyle.DashLine))
-        painter.drawPolygon(QPolygonF([QPointF(x, y) for y, x in portrait.outline + 0.5]))
+        painter.drawPolygon(QPolygonF([QPointF(x, y) for y, x in crop.outline + 0.5]))
     painter.end()
     return pixmap
 
 
 def paint_tile(
-    painter: QPainter, box: QRect, portrait: Portrait, badge: str | None, is_selected: bool
+    painter: QPainter, box: QRect, crop: CellCrop, badge: str | None, is_selected: bool
 ) -> None:
     """An example has a badge in the colour of its kind."""
-    painter.drawPixmap(box, thumbnail(portrait, round(box.width() * _density(painter))))
+    painter.drawPixmap(box, thumbnail(crop, round(box.width() * _density(painter))))
     if badge is not None:
         painter.setPen(QColor("#202020"))
         painter.setBrush(QColor(badge))

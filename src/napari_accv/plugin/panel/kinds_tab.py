@@ -29,7 +29,7 @@ from napari_accv.plugin.panel.gallery_layout import Group
 from napari_accv.plugin.panel.kind_buttons import KindButtons, menu_button, usual_order
 from napari_accv.plugin.panel.session import Session
 from napari_accv.plugin.panel.sorter import Sorter
-from napari_accv.plugin.work.shelving import Delivery, Place, SortedCells
+from napari_accv.plugin.work.cell_sorting import Delivery, Place, SortedCells
 
 _NO_KIND_COLOUR = "#808080"
 _WINDOW_SIZE = 940, 660
@@ -162,7 +162,7 @@ class KindsTab:
         # The selection moves on, and the next key must not seem to mean the highlighted cell.
         self._session.result.pick(None)
         self.gallery.setFocus()
-        self.sorter.assign([cells.portraits[row] for row in rows], kind)
+        self.sorter.assign([cells.crops[row] for row in rows], kind)
 
     def _select_picked(self) -> None:
         cell, field = self._session.result.picked_cell, self._folder.field_on_view
@@ -250,7 +250,7 @@ def _groups(
     from napari_accv.sorting.shares import exact_interval
 
     # Cells that the border cuts make poor examples, so they do not lead those without a kind.
-    is_cut = np.array([portrait.is_cut for portrait in cells.portraits], bool)
+    is_cut = np.array([crop.is_cut for crop in cells.crops], bool)
     order = np.lexsort((is_cut, np.nan_to_num(cells.confidence), cells.is_example))
     kinds, total, groups = cells.kinds[order], len(order), []
     for kind in (None, *names):

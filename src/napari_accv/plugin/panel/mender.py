@@ -14,8 +14,8 @@ from napari_accv.plugin.panel.session import Session
 from napari_accv.plugin.work import warm_up
 
 if TYPE_CHECKING:
+    from napari_accv.result.mend.history import History
     from napari_accv.smear.labelling import Labelling
-    from napari_accv.smear.mend.history import History
     from napari_accv.smear.snapshot import Smear
 
 
@@ -104,7 +104,7 @@ class Mender:
         return known if known and is_known else smear
 
     def _history(self, plane: int | None = None) -> History:
-        from napari_accv.smear.mend.history import History
+        from napari_accv.result.mend.history import History
 
         plane = self._result.plane if plane is None else plane
         return self._histories.setdefault(plane, History(self._seen[plane]))
@@ -115,7 +115,7 @@ class Mender:
         self._show(smear, history, said)
 
     def _show(self, smear: Smear, history: History, said: str) -> None:
-        from napari_accv.smear.mend.rows import with_edit
+        from napari_accv.result.mend.rows import with_edit
 
         self._seen[self._result.plane] = history.labelling
         is_edited = self._was_edited or any(each.depth for each in self._histories.values())

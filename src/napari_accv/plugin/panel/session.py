@@ -18,7 +18,7 @@ from napari_accv.errors import InputError
 from napari_accv.plugin.layers import paging
 from napari_accv.plugin.layers.collector import Collector
 from napari_accv.plugin.layers.frame import Frame, Request
-from napari_accv.plugin.layers.outputs import Chores, Outputs
+from napari_accv.plugin.layers.outputs import Outputs, Redraws
 from napari_accv.plugin.layers.paintings import put_paintings, with_paintings
 from napari_accv.plugin.layers.selection import resolve
 from napari_accv.plugin.layers.shown_result import ShownResult
@@ -122,7 +122,7 @@ class Session:
         self.collector.freeze()
         self.runner.start(task)
 
-    def _show(self, outputs: Outputs, request: Request, frame: Frame) -> Chores:
+    def _show(self, outputs: Outputs, request: Request, frame: Frame) -> Redraws:
         if frame.contours is not None:
             self._fields = outputs, request, frame.fields
         yield from outputs.show(replace(request, with_fields=self._with_fields), frame)

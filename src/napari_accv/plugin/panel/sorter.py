@@ -21,13 +21,13 @@ from napari_accv.plugin.layers.tags import tag_of
 from napari_accv.plugin.panel.example_store import ExampleStore
 from napari_accv.plugin.panel.folder_review import FolderReview
 from napari_accv.plugin.panel.session import Session
+from napari_accv.plugin.work.cell_sorting import CellCache, Delivery, Order, Place
 from napari_accv.plugin.work.latest_job import LatestJob
-from napari_accv.plugin.work.shelving import Delivery, Order, Place, Shelves
 
 if TYPE_CHECKING:
     from napari_accv.batch.review import Review
+    from napari_accv.sorting.crops import CellCrop
     from napari_accv.sorting.kinds import Kinds
-    from napari_accv.sorting.portraits import Portrait
 
 # Sorting a folder's files again slows the gallery, so it waits for a pause; in milliseconds.
 _FOLDER_PAUSE = 8000
@@ -54,7 +54,7 @@ class Sorter:
         self._shows_folder = self._is_open = self._has_written = False
         self._is_folder_behind = False
         self._review: Review | None = None
-        self._shelves, self._sorting, self._testing = Shelves(), LatestJob(), LatestJob()
+        self._cache, self._sorting, self._testing = CellCache(), LatestJob(), LatestJob()
         self._soon, self._later = QTimer(), QTimer()
         for timer, action in ((self._soon, self._start), (self._later, self.update_folder)):
             timer.setSingleShot(True)
@@ -91,10 +91,10 @@ class Sorter:
         else:
             self._request()
 
-    def assign(self, portraits: Sequence[Portrait], kind: str | None) -> None:
+    def assign(self, crops: Sequence[CellCrop], kind: str | None) -> None:
         def assign_all(kinds: Kinds) -> None:
-            for portrait in portraits:
-                kinds.assign(portrait, kind)
+            for crop in crops:
+                kinds.assign(crop, kind)
 
         self.store.change(assign_all)
 
@@ -160,7 +160,7 @@ class Sorter:
             tuple(field for field in folder.fields if field.is_counted) if review else (),
             field.stem if (field := folder.field_on_view) else None,
         )  # fmt: skip
-        self._sorting.start(partial(self._shelves.deliver, order))
+        self._sorting.start(partial(self._cache.deliver, order))
 
     def _adopt(self, outcome: Outcome) -> None:
         """What the user assigned in a result that was saved becomes examples again."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_accv.errors import InputError
 from napari_accv.plugin.layers.outcome import Outcome
-from napari_accv.plugin.layers.outputs import Chores
+from napari_accv.plugin.layers.outputs import Redraws
 from napari_accv.plugin.layers.remeasuring import first_measured
 from napari_accv.plugin.layers.selection import resolve
 from napari_accv.plugin.layers.tags import retag, tag_of
@@ -30,7 +30,7 @@ def measure(session: Session) -> None:
     source, painted, before = result.source(), result.painted_labels(), result.outcome
     assert before is not None
 
-    def show(outcome: Outcome) -> Chores:
+    def show(outcome: Outcome) -> Redraws:
         now = result.painted_labels()
         is_same = now.keys() == painted.keys() and all(
             np.array_equal(now[x], painted[x]) for x in now

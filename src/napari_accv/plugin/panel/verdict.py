@@ -52,11 +52,11 @@ class Verdict:
         self._scale_row.setVisible(is_smear)
         self.set_scale.setChecked(session.tool == "scale")
 
-        doubts = list(outcome.warnings) if outcome else []
+        warnings = list(outcome.warnings) if outcome else []
         if session.runner.task is None and (roles := unapplied(session.layers)):
-            doubts.insert(0, f"Your {' and '.join(roles)} are not applied yet; press Run.")
-        self.warnings.setText("\n".join(f"⚠ {doubt}" for doubt in doubts))
-        self._warnings_box.setVisible(bool(doubts))
+            warnings.insert(0, f"Your {' and '.join(roles)} are not applied yet; press Run.")
+        self.warnings.setText("\n".join(f"⚠ {warning}" for warning in warnings))
+        self._warnings_box.setVisible(bool(warnings))
         most = _MOST_WARNING_LINES * self.warnings.fontMetrics().lineSpacing()
         self._warnings_box.setFixedHeight(
             min(max(self.warnings.heightForWidth(self.native.width()), 0), most) + 2

@@ -123,9 +123,9 @@ class Runner:
         self.slow = False
         self._running: Task | None = None
         self._waiting: Task | None = None
-        self._chores: deque[tuple[Task, Iterator[str | None]]] = deque()
+        self._redraws: deque[tuple[Task, Iterator[str | None]]] = deque()
         self._timer = QTimer()
-        self._timer.timeout.connect(self._do_one_chore)
+        self._timer.timeout.connect(self._redraw_once)
 
     @property
     def task(self) -> Task | None:
@@ -179,8 +179,8 @@ class Runner:
             worker = thread_worker(lambda: (yield from work))()
             # napari quits workers as its window closes, and would leave the work half done.
             worker.aborted.connect(lambda: work.close(), Qt.ConnectionType.DirectConnection)
-            worker.yielded.connect(lambda update: self._add_chore(task, self._show(task, *update)))
-            worker.finished.connect(lambda: self._add_chore(task, self._finish(task)))
+            worker.yielded.connect(lambda update: self._add_redraw(task, self._show(task, *update)))
+            worker.finished.connect(lambda: self._add_redraw(task, self._finish(task)))
             worker.start()
 
     def _work(self, task: Task) -> Generator[tuple[Step | None, Any], None, None]:
@@ -240,23 +240,23 @@ class Runner:
             time.sleep(0.02)
             yield None, None
 
-    def _add_chore(self, task: Task, chore: Iterator[str | None]) -> None:
-        self._chores.append((task, chore))
+    def _add_redraw(self, task: Task, redraw: Iterator[str | None]) -> None:
+        self._redraws.append((task, redraw))
         self._timer.start(0)
 
-    def _do_one_chore(self) -> None:
-        task, chore = self._chores[0]
+    def _redraw_once(self) -> None:
+        task, redraw = self._redraws[0]
         began = time.monotonic()
         try:
-            if note := next(chore):
+            if note := next(redraw):
                 task.notes.append(note)
         except Exception as error:
-            self._chores.popleft()
+            self._redraws.popleft()
             if not isinstance(error, StopIteration):
                 task.error = error
                 task.cancel()
         task.showing_seconds += time.monotonic() - began
-        if not self._chores:
+        if not self._redraws:
             self._timer.stop()
 
     def _show(self, task: Task, step: Step | None, frame: Any) -> Iterator[str | None]:

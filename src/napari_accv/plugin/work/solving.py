@@ -115,7 +115,7 @@ def _kept(request: Request, number: int, state: Any) -> Any:
 
 def _finished(request: Request, number: int, smear: Smear) -> Smear:
     """One plane's result, as it is measured and shown."""
-    from napari_accv.smear.mend.carrying import carry_edits
+    from napari_accv.result.mend.carrying import carry_edits
 
     earlier = request.earlier.labellings.get(number) if request.earlier else None
     if earlier is not None and earlier.edits:

@@ -7,16 +7,16 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from napari_accv.arrays import Array
-from napari_accv.smear.detect.findings import (
+from napari_accv.smear.detect.network import FRAME, Maps
+from napari_accv.smear.detect.prediction import (
     PLATELET,
     RAY_DIRECTIONS,
     RED,
     WHITE,
     WORKING_DIAMETER,
-    Chances,
     Detections,
+    Probabilities,
 )
-from napari_accv.smear.detect.network import FRAME, Maps
 from napari_accv.smear.grid import Grid
 
 # Two peaks closer than this many radii are one cell. White cells do not lie on each other.
@@ -54,12 +54,12 @@ def read_detections(maps: Maps, grid: Grid, least: Array) -> Detections:
     return Detections(types[keep].astype(np.uint8), scores, centres, rims)
 
 
-def read_chances(maps: Maps, usable: Array) -> Chances:
+def read_probabilities(maps: Maps, usable: Array) -> Probabilities:
     classes = special.softmax(maps.classes[:5], axis=0) * usable
     classes[0][~usable] = 1
     glass, red, cytoplasm, nucleus, platelet = classes
     overlap = special.expit(maps.classes[5]) * usable
-    return Chances(glass, red, cytoplasm, nucleus, platelet, overlap)
+    return Probabilities(glass, red, cytoplasm, nucleus, platelet, overlap)
 
 
 def _distinct(types: Array, centres: Array, radii: Array) -> Array:

@@ -10,15 +10,15 @@ from napari_accv.errors import InputError
 from napari_accv.model.image import Image
 from napari_accv.model.pyramid import ALIGNMENT
 from napari_accv.settings import Settings
-from napari_accv.smear.detect.decoding import read_chances, read_detections
-from napari_accv.smear.detect.findings import WORKING_DIAMETER, Findings, SmearCalibration
+from napari_accv.smear.detect.decoding import read_detections, read_probabilities
+from napari_accv.smear.detect.faint_peaks import FAINT_SCORES, confirm_faint_peaks
 from napari_accv.smear.detect.light import estimate_light
 from napari_accv.smear.detect.look_alikes import rename_look_alikes, rename_oversized
 from napari_accv.smear.detect.network import run_network
 from napari_accv.smear.detect.network_input import usual_stain
+from napari_accv.smear.detect.prediction import WORKING_DIAMETER, Prediction, SmearCalibration
 from napari_accv.smear.detect.scale import find_scale
 from napari_accv.smear.detect.usable_area import usable_area
-from napari_accv.smear.detect.witness import FAINT_SCORES, bear_witness
 from napari_accv.smear.grid import Grid
 
 # Enlarging further shows the detector nothing more.
@@ -38,7 +38,7 @@ def calibrate(image: Image, settings: Settings) -> SmearCalibration:
 
 def detect(
     image: Image, settings: Settings, calibration: SmearCalibration | None = None
-) -> Findings:
+) -> Prediction:
     """Find the usable area, the light and the scale, then every cell and platelet."""
     check_channels(image)
     usable = usable_area(image)
@@ -52,15 +52,15 @@ def detect(
     if calibration.cell_diameter is None:
         # This run only judged whether the picture is a smear. Its peaks are at a guessed scale.
         maps.centres[:] = 0
-    chances = read_chances(maps, seen)
-    bare = _bare_glass(chances.glass, density, float(stain.mean())) & seen
+    probabilities = read_probabilities(maps, seen)
+    bare = _bare_glass(probabilities.glass, density, float(stain.mean())) & seen
     light, density = light.refined(grid, density, bare, _LIGHT_REACH * diameter / grid.step)
-    detections = bear_witness(read_detections(maps, grid, FAINT_SCORES), chances, grid)
+    detections = confirm_faint_peaks(read_detections(maps, grid, FAINT_SCORES), probabilities, grid)
     detections = rename_look_alikes(detections, density, grid)
     if calibration.is_too_small:
         detections = rename_oversized(detections, density, grid, stain)
-    return Findings(
-        light, grid, density * seen, chances, detections,
+    return Prediction(
+        light, grid, density * seen, probabilities, detections,
         diameter, calibration, usable, maps.foreign_share,
     )  # fmt: skip
 
@@ -82,7 +82,7 @@ def _working_step(diameter: float) -> float:
     return ALIGNMENT / points if points >= 4 else step
 
 
-def _bare_glass(chance: Array, density: Array, stain: float) -> Array:
+def _bare_glass(probability: Array, density: Array, stain: float) -> Array:
     """Clear of the cells' blur, and of dirt and captions, which the detector also calls glass."""
-    is_glass = (chance > _SURE_GLASS) & (np.abs(density[1]) < max(stain, 0.15))
+    is_glass = (probability > _SURE_GLASS) & (np.abs(density[1]) < max(stain, 0.15))
     return np.asarray(ndimage.minimum_filter(is_glass, 3))

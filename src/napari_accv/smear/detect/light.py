@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.geometry.resampling import resize, resize_channels
 from napari_accv.model.image import spread
 from napari_accv.model.pyramid import ALIGNMENT
 from napari_accv.smear.detect.network_input import VEIL
 from napari_accv.smear.grid import Grid
-from napari_accv.smear.resampling import resize, resize_channels
 
 _FIT_POINTS = 64
 # The brightest broad value ignores hot pixels, and nothing counts as much brighter than it.

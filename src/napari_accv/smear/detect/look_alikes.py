@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.detect.findings import RED, WHITE, Detections
+from napari_accv.smear.detect.prediction import RED, WHITE, Detections
 from napari_accv.smear.grid import Grid
 
 # In red cells. Anything larger is no red cell, whatever its colour.
@@ -26,12 +26,12 @@ def rename_look_alikes(found: Detections, density: Floats, grid: Grid) -> Detect
     if reds.sum() < _LEAST_TWINS:
         return found
     usual = float(np.median(diameters[reds]))
-    doubted = np.flatnonzero((found.types == WHITE) & (diameters < _LARGEST * usual))
-    if not doubted.size:
+    warned = np.flatnonzero((found.types == WHITE) & (diameters < _LARGEST * usual))
+    if not warned.size:
         return found
     centres, colours = found.centres[:, None], _colours(found, density, grid)
     types, rims = found.types.copy(), found.rims.copy()
-    for index in doubted:
+    for index in warned:
         unlike = np.linalg.norm(colours[reds] - colours[index], axis=1)
         twins = np.count_nonzero(unlike < _SAME_COLOUR * np.linalg.norm(colours[index]))
         if twins >= max(_LEAST_TWINS, _LEAST_TWIN_SHARE * reds.sum()):

@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.detect.decoding import read_detections
-from napari_accv.smear.detect.findings import RED, WHITE, WORKING_DIAMETER, SmearCalibration
 from napari_accv.smear.detect.light import Light
 from napari_accv.smear.detect.network import run_network
 from napari_accv.smear.detect.network_input import usual_stain
+from napari_accv.smear.detect.prediction import RED, WHITE, WORKING_DIAMETER, SmearCalibration
 from napari_accv.smear.grid import Grid
 
 # Red-cell diameters to try, in pixels. Each sees cells from about 0.6 to 1.7 times its own.
@@ -67,7 +67,7 @@ def find_scale(light: Light, given: float | None) -> SmearCalibration:
     measured = best.diameter if best.cover else None
     red = stain if best.reds >= _LEAST_VOTES else None
     is_too_small = given is not None and _disagrees(best, given) and given < best.diameter
-    return SmearCalibration(given or measured, red, _doubts(best, given), stain, is_too_small)
+    return SmearCalibration(given or measured, red, _warnings(best, given), stain, is_too_small)
 
 
 def _vote(light: Light, window: Grid, stain: Floats) -> _Vote:
@@ -108,7 +108,7 @@ def _disagrees(vote: _Vote, given: float) -> bool:
     return vote.reds >= _SURE_VOTES and _ratio(vote.diameter, given) > _DISAGREEMENT
 
 
-def _doubts(vote: _Vote, given: float | None) -> tuple[str, ...]:
+def _warnings(vote: _Vote, given: float | None) -> tuple[str, ...]:
     if given is not None:
         if _disagrees(vote, given):
             return (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array
-from napari_accv.smear.shapes import pieces
+from napari_accv.geometry.masks import pieces
 
 # A line that takes less than this share off a cell has only grazed it.
 _SMALLEST_PART = 0.12

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.detect import findings
-from napari_accv.smear.mend.pieces import PLATELET, RED, WHITE, likeness
+from napari_accv.geometry.masks import disc_diameter
+from napari_accv.geometry.polygons import bounding_box, polygon_mask
+from napari_accv.result.mend.pieces import PLATELET, RED, WHITE, likeness
+from napari_accv.smear.detect import prediction
 from napari_accv.smear.mend.site import Site
 from napari_accv.smear.outline.patches import Patches
 from napari_accv.smear.outline.rays import Rays, best_outline
-from napari_accv.smear.polygons import bounding_box, polygon_mask
-from napari_accv.smear.shapes import disc_diameter
 
-_TYPE_OF = {findings.RED: RED, findings.WHITE: WHITE, findings.PLATELET: PLATELET}
+_TYPE_OF = {prediction.RED: RED, prediction.WHITE: WHITE, prediction.PLATELET: PLATELET}
 #: An outline this like one that is there already is the same cell.
 SAME_CELL = 0.7
 # In red-cell diameters: the radii that are tried, and the widest thing that is a platelet.
@@ -27,12 +27,12 @@ _LEAST_EDGE, _FAINTEST = 0.33, 0.03
 # An edge this many points from an outline is that cell's, and tells nothing of another.
 _EXPLAINED = 1.5
 # Below this chance the detector has no opinion of the type.
-_LEAST_CHANCE = 0.25
+_LEAST_PROBABILITY = 0.25
 
 
 def find_outline(site: Site, point: Array, shape: tuple[int, ...]) -> tuple[str, Array] | None:
     """The type and rough outline of what lies at a point and has no outline yet, if anything."""
-    detections, diameter = site.findings.detections, site.findings.cell_diameter
+    detections, diameter = site.prediction.detections, site.prediction.cell_diameter
     reach = np.array([point - diameter, point + diameter])
     known = [piece.outline for piece in site.neighbours([reach])]
     pixel = bounding_box(point.round()[None], shape)
@@ -106,17 +106,19 @@ def _fitted_rim(slope: Floats, centre: Array, radius: float) -> Array:
 
 def guess_type(site: Site, outline: Array) -> str:
     """A platelet by its size, and a white cell by the detector's view of what lies inside."""
-    found, outline = site.findings, outline - site.corner
+    found, outline = site.prediction, outline - site.corner
     area = polygon_mask(outline, bounding_box(outline, found.grid.pixel_shape)).sum()
     is_small = disc_diameter(area) < _WIDEST_PLATELET * found.cell_diameter
     if is_small:
         return PLATELET
     points = found.grid.points_of(outline)
     box = bounding_box(points, found.grid.shape)
-    inside, chances = polygon_mask(points, box), found.chances
+    inside, probabilities = polygon_mask(points, box), found.probabilities
 
-    def chance(plane: Floats) -> float:
+    def probability(plane: Floats) -> float:
         return float(plane[box][inside].sum() / max(inside.sum(), 1))
 
-    is_white = chance(chances.cytoplasm + chances.nucleus) > max(chance(chances.red), _LEAST_CHANCE)
+    is_white = probability(probabilities.cytoplasm + probabilities.nucleus) > max(
+        probability(probabilities.red), _LEAST_PROBABILITY
+    )
     return WHITE if is_white else RED

@@ -9,10 +9,7 @@ import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.model.image import Image
-from napari_accv.settings import Settings
-from napari_accv.smear.detect.detection import detect
-from napari_accv.smear.detect.findings import SmearCalibration
-from napari_accv.smear.mend.pieces import (
+from napari_accv.result.mend.pieces import (
     PLATELET,
     RED,
     WHITE,
@@ -22,10 +19,13 @@ from napari_accv.smear.mend.pieces import (
     pieces_in,
     shared_areas,
 )
-from napari_accv.smear.outline.drawing import Drawing
+from napari_accv.settings import Settings
+from napari_accv.smear.detect.detection import detect
+from napari_accv.smear.detect.prediction import SmearCalibration
 from napari_accv.smear.outline.layered import evolve_layers
+from napari_accv.smear.outline.solution import Solution
 from napari_accv.smear.outline.solves import draw_outlines
-from napari_accv.smear.outline.view import Sketch, View
+from napari_accv.smear.outline.view import InitialOutlines, View
 from napari_accv.smear.snapshot import Smear
 
 # In red-cell diameters: enough surroundings to find bare glass in, and who counts as a neighbour.
@@ -35,7 +35,7 @@ _LEAST_KEPT = {RED: 0.7, WHITE: 0.6, PLATELET: 0.3}
 
 
 class Site:
-    """Outlines come and go in the image's pixels. `findings` count from the site's `corner`."""
+    """Outlines come and go in the image's pixels. `prediction` count from the site's `corner`."""
 
     def __init__(self, smear: Smear, places: Sequence[Array], settings: Settings) -> None:
         self._smear, self._settings = smear, settings
@@ -43,7 +43,7 @@ class Site:
         self.corner = corner(box)
         self._usable = None if smear.usable is None else smear.usable[box]
         image = Image(smear.image.pixels[box], self._usable, smear.image.spacing)
-        self.findings = detect(image, settings, SmearCalibration(smear.cell_diameter, None))
+        self.prediction = detect(image, settings, SmearCalibration(smear.cell_diameter, None))
 
     def neighbours(self, outlines: Sequence[Array]) -> list[Piece]:
         smear = self._smear
@@ -52,11 +52,14 @@ class Site:
 
     def view(self, outlines: Sequence[Array]) -> View:
         """The densities around some outlines, at the scale of the solver."""
-        findings, sketch = self.findings, Sketch(tuple(x - self.corner for x in outlines))
-        view = View.around(
-            sketch, findings.light, findings.grid.pixel_shape, findings.cell_diameter
+        prediction, initial = (
+            self.prediction,
+            InitialOutlines(tuple(x - self.corner for x in outlines)),
         )
-        return replace(view, usable=self._usable, findings=findings)
+        view = View.around(
+            initial, prediction.light, prediction.grid.pixel_shape, prediction.cell_diameter
+        )
+        return replace(view, usable=self._usable, prediction=prediction)
 
     def solve(self, rough: Sequence[Piece], old: Sequence[Piece]) -> tuple[list[Piece], bool]:
         """Outline pieces of one type in place of the `old`. False if one was left as it was."""
@@ -68,12 +71,12 @@ class Site:
         }
         view, kind = self.view(outlines), rough[0].type
         if kind == WHITE:
-            solved = self._whites(view, Sketch(whites=rims[WHITE]), rough)
+            solved = self._whites(view, InitialOutlines(whites=rims[WHITE]), rough)
         else:
-            sketch = Sketch(rims[RED], rims[WHITE], rims[PLATELET])
-            for layers, _ in evolve_layers(view, sketch, self._settings, None, None):
-                drawing = Drawing(view, sketch, layers)
-            found = drawing.outlines()[len(sketch.reds) if kind == PLATELET else 0 :]
+            initial = InitialOutlines(rims[RED], rims[WHITE], rims[PLATELET])
+            for layers, _ in evolve_layers(view, initial, self._settings, None, None):
+                solution = Solution(view, initial, layers)
+            found = solution.outlines()[len(initial.reds) if kind == PLATELET else 0 :]
             solved = [
                 replace(piece, outline=outline + self.corner)
                 for piece, outline in zip(rough, found, strict=False)
@@ -84,13 +87,13 @@ class Site:
             for piece, new, has_held in zip(rough, solved, held, strict=True)
         ], all(held)
 
-    def _whites(self, view: View, sketch: Sketch, rough: Sequence[Piece]) -> list[Piece]:
-        for now in draw_outlines(view, sketch, self._settings):
-            if len(now.drawing.whites) > len(rough):
+    def _whites(self, view: View, initial: InitialOutlines, rough: Sequence[Piece]) -> list[Piece]:
+        for now in draw_outlines(view, initial, self._settings):
+            if len(now.solution.whites) > len(rough):
                 break  # the rest are neighbours
-            drawing = now.drawing
+            solution = now.solution
         solved = []
-        for piece, white, outline in zip(rough, drawing.whites, drawing.outlines(), strict=False):
+        for piece, white, outline in zip(rough, solution.whites, solution.outlines(), strict=False):
             nucleus = np.argwhere(white.window.to_pixels(white.nucleus) > 0.5)
             nucleus += corner(white.window.box) + self.corner
             solved.append(replace(piece, outline=outline + self.corner, nucleus=nucleus))

@@ -14,12 +14,10 @@ from numpy.typing import ArrayLike
 
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
-from napari_accv.settings import Settings
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.mend.draft import Draft
-from napari_accv.smear.mend.lines import cut_in_two, lengths_along, pixels_of, prolonged, resampled
-from napari_accv.smear.mend.missed_cell import SAME_CELL, find_outline, guess_type
-from napari_accv.smear.mend.pieces import (
+from napari_accv.geometry.masks import filled
+from napari_accv.geometry.polygons import polygon_mask, trace_mask
+from napari_accv.result.mend.draft import Draft
+from napari_accv.result.mend.pieces import (
     PLATELET,
     RED,
     TYPES,
@@ -32,10 +30,12 @@ from napari_accv.smear.mend.pieces import (
     pieces_along,
     pieces_in,
 )
+from napari_accv.settings import Settings
+from napari_accv.smear.labelling import Labelling
+from napari_accv.smear.mend.lines import cut_in_two, lengths_along, pixels_of, prolonged, resampled
+from napari_accv.smear.mend.missed_cell import SAME_CELL, find_outline, guess_type
 from napari_accv.smear.mend.reshaping import cut_outlines, joined_outline, waist_of
 from napari_accv.smear.mend.site import Site
-from napari_accv.smear.polygons import polygon_mask, trace_mask
-from napari_accv.smear.shapes import filled
 from napari_accv.smear.snapshot import Smear
 
 # In red-cell diameters: a stroke that stays this small is a click, and cells this near can merge.

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.distance import depth
+from napari_accv.geometry.distance import depth
+from napari_accv.geometry.masks import disc_diameter, grown
 from napari_accv.smear.outline.colour_odds import ColourOdds
 from napari_accv.smear.outline.rays import Rays, best_outline
-from napari_accv.smear.shapes import disc_diameter, grown
 
 _ROUNDS = 3
 # Log odds against every pixel, so that a colour common on both sides stays out.

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.geometry.polygons import Packed
 from napari_accv.smear.grid import Grid
-from napari_accv.smear.polygons import Packed
 
 # Where the picture is sampled, in points outwards from each vertex.
 _ACROSS = np.arange(-4.0, 5.0)

@@ -9,6 +9,7 @@ from scipy import ndimage
 from skimage.measure import label as connected_pieces
 
 from napari_accv.arrays import Array, Floats, widened
+from napari_accv.geometry.masks import disc_area, grown, pieces, without_specks
 from napari_accv.model.strokes import stroke_influence
 from napari_accv.palette import (
     BACKGROUND,
@@ -18,12 +19,11 @@ from napari_accv.palette import (
     PAINTED_BACKGROUND,
     RED_CELL,
 )
+from napari_accv.result.mend.painting import update_cells, with_labels
 from napari_accv.smear.grid import resize_labels
-from napari_accv.smear.hand_edits import update_cells, with_labels
 from napari_accv.smear.labelling import Labelling
 from napari_accv.smear.outline.stamping import largest_pieces
-from napari_accv.smear.outline.view import Sketch, View
-from napari_accv.smear.shapes import disc_area, grown, pieces, without_specks
+from napari_accv.smear.outline.view import InitialOutlines, View
 
 # A sure hint outweighs any evidence from the picture.
 _HINT_WEIGHT = 10
@@ -69,8 +69,8 @@ def find_strokes(view: View, seeds: Array | None, corrections: Array | None) -> 
 
 
 def follow_strokes(
-    view: View, strokes: dict[int, Array], uncorrected: Labelling, sketch: Sketch
-) -> tuple[Sketch, Hints]:
+    view: View, strokes: dict[int, Array], uncorrected: Labelling, initial: InitialOutlines
+) -> tuple[InitialOutlines, Hints]:
     """Rough outlines and evidence that obey the strokes. Untouched cells stay as sketched."""
     influence = _spread(view, strokes, uncorrected)
 
@@ -81,7 +81,7 @@ def follow_strokes(
         return np.asarray(_HINT_WEIGHT * (wanted**3 - other**3))
 
     hints = Hints(evidence(RED_CELL), evidence(CYTOPLASM, NUCLEUS), evidence(NUCLEUS))
-    rims = dict(enumerate((*sketch.whites, *sketch.reds), start=1))
+    rims = dict(enumerate((*initial.whites, *initial.reds), start=1))
     return _redrawn(view, influence, uncorrected, rims), hints
 
 
@@ -135,7 +135,7 @@ def _parted(cells: Array, cut: Array) -> Array:
 
 def _redrawn(
     view: View, influence: dict[int, Floats], before: Labelling, rims: dict[int, Array]
-) -> Sketch:
+) -> InitialOutlines:
     """Paint all that the strokes reach, and take the outlines of the cells that this changes."""
     planes = [np.full(view.shape, _DECIDING, np.float32)]
     planes += [view.grid.to_pixels(influence[label]) for label in sorted(influence)]
@@ -162,7 +162,7 @@ def _redrawn(
         is_untouched = outline is before.outlines.get(name)
         if is_untouched or areas[name] > _SMALLEST_CELL * disc_area(view.cell_diameter):
             (whites if is_white[name] else reds).append(rims[name] if is_untouched else outline)
-    return Sketch(tuple(reds), tuple(whites), tuple(after.platelet_outlines.values()))
+    return InitialOutlines(tuple(reds), tuple(whites), tuple(after.platelet_outlines.values()))
 
 
 def _without_repainted(before: Labelling, classes: Array, remnants: Array) -> Array:

@@ -10,6 +10,7 @@ from functools import reduce
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.geometry.masks import grown
 from napari_accv.palette import PAINTED_BACKGROUND, RED_CELL
 from napari_accv.settings import Settings
 from napari_accv.smear.grid import Grid, resize_labels
@@ -17,9 +18,8 @@ from napari_accv.smear.outline.colouring import colour_graph
 from napari_accv.smear.outline.fitting import fit_to_edges
 from napari_accv.smear.outline.layer_costs import fit_layers
 from napari_accv.smear.outline.patches import Patches
-from napari_accv.smear.outline.stepping import Step, evolve_costs
-from napari_accv.smear.outline.view import Sketch, View
-from napari_accv.smear.shapes import grown
+from napari_accv.smear.outline.stepping import Iteration, evolve_costs
+from napari_accv.smear.outline.view import InitialOutlines, View
 
 # Each further field would double the codes, so the few cells that need one are solved after.
 _JOINT_FIELDS = 3
@@ -52,13 +52,17 @@ class Layers:
 
 
 def evolve_layers(
-    view: View, sketch: Sketch, settings: Settings, seeds: Array | None, hint: Floats | None
-) -> Iterator[tuple[Layers, Step]]:
+    view: View,
+    initial: InitialOutlines,
+    settings: Settings,
+    seeds: Array | None,
+    hint: Floats | None,
+) -> Iterator[tuple[Layers, Iteration]]:
     """Yield the layers after each iteration. `hint` is evidence for red cell, on the grid."""
-    grid, counts = view.grid, (len(sketch.reds), len(sketch.platelets))
-    darkness, trust = np.einsum("c,cyx->yx", _DARKNESS, view.density), _trust(view, sketch)
+    grid, counts = view.grid, (len(initial.reds), len(initial.platelets))
+    darkness, trust = np.einsum("c,cyx->yx", _DARKNESS, view.density), _trust(view, initial)
     reaches = np.repeat([_REACH, _PLATELET_REACH], counts) * view.diameter
-    rims = [*fit_to_edges(sketch.reds, grid, darkness, trust), *sketch.platelets]
+    rims = [*fit_to_edges(initial.reds, grid, darkness, trust), *initial.platelets]
     patches = Patches.of(rims, grid, reaches + _APART / 2)
     layer_of = colour_graph(len(rims), patches.neighbours())
     model = fit_layers(patches, reaches, layer_of, darkness, trust, hint)
@@ -95,14 +99,16 @@ def _side_by_side(boxes: Array, cells: Array, shape: tuple[int, int]) -> tuple[A
     return points, np.repeat(cells, columns.shape[1])
 
 
-def _trust(view: View, sketch: Sketch) -> Floats:
+def _trust(view: View, initial: InitialOutlines) -> Floats:
     """1 where darkness tells of red cells, and 0 where only the prior can."""
-    in_white, _ = Patches.of(sketch.whites, view.grid, _STRAY_WHITE * view.diameter).deepest()
+    in_white, _ = Patches.of(initial.whites, view.grid, _STRAY_WHITE * view.diameter).deepest()
     trust = (0.5 - _BLIND - in_white).clip(0, 1)
-    if view.findings is not None and sketch.whites:
+    if view.prediction is not None and initial.whites:
         # A white cell's rough outline may leave out a part of it.
-        chances = view.findings.chances
-        is_white = resize_labels(chances.cytoplasm + chances.nucleus > 0.5, view.grid.shape)
+        probabilities = view.prediction.probabilities
+        is_white = resize_labels(
+            probabilities.cytoplasm + probabilities.nucleus > 0.5, view.grid.shape
+        )
         trust[is_white & (in_white > -_STRAY_WHITE * view.diameter)] = 0
     if view.usable is not None:
         trust[grown(view.grid.take(view.usable) < 0.9, _BLIND)] = 0

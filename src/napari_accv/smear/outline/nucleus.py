@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats, widened
-from napari_accv.smear.distance import depth
-from napari_accv.smear.shapes import disc_diameter, filled, grown, touching, without_specks
+from napari_accv.geometry.distance import depth
+from napari_accv.geometry.masks import disc_diameter, filled, grown, touching, without_specks
 
 # The nucleus begins this far from the cytoplasm's colour towards its own.
 _THRESHOLD = 0.43

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.geometry.polygons import Packed
 from napari_accv.model.jit import kernel
 from napari_accv.smear.grid import Grid
-from napari_accv.smear.polygons import Packed
 
 # The depth of a point that is near no outline.
 _FAR = -1e3

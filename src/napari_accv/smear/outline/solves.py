@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_accv.arrays import Array
+from napari_accv.geometry.masks import filled, touching
 from napari_accv.settings import Settings
-from napari_accv.smear.outline.drawing import Drawing, WhiteCell
 from napari_accv.smear.outline.hints import Hints
 from napari_accv.smear.outline.layered import evolve_layers
 from napari_accv.smear.outline.nucleus import nucleus_evidence
+from napari_accv.smear.outline.solution import Solution, WhiteCell
 from napari_accv.smear.outline.stepping import evolve_evidence
-from napari_accv.smear.outline.view import Sketch, View
+from napari_accv.smear.outline.view import InitialOutlines, View
 from napari_accv.smear.outline.white_cells import close_up
-from napari_accv.smear.shapes import filled, touching
 
 # The diffusion rate of each solve, as a multiple of lambda.
 _CELL_SMOOTHING, _NUCLEUS_SMOOTHING = 2.0, 1.0
@@ -26,7 +26,7 @@ _CELL_SMOOTHING, _NUCLEUS_SMOOTHING = 2.0, 1.0
 class Progress(NamedTuple):
     """The drawing after one iteration of one solve."""
 
-    drawing: Drawing
+    solution: Solution
     stage: str
     #: After each iteration of that solve.
     energy: Array
@@ -37,7 +37,7 @@ class Progress(NamedTuple):
 
 def draw_outlines(
     view: View,
-    sketch: Sketch,
+    initial: InitialOutlines,
     settings: Settings,
     *,
     seeds: Array | None = None,
@@ -46,20 +46,20 @@ def draw_outlines(
     """Solve for the whole outline of all that is sketched. `seeds` lie on the view's grid."""
     converged, last = True, None
     red_hint = None if hints is None else hints.red
-    for layers, step in evolve_layers(view, sketch, settings, seeds, red_hint):
+    for layers, step in evolve_layers(view, initial, settings, seeds, red_hint):
         if last is not None and len(step.energy) == 1:  # another solve has begun
             converged &= last.converged
-        drawing, last = Drawing(view, sketch, layers), step
-        yield Progress(drawing, "Outlining red cells", step.energy, 0.0)
+        solution, last = Solution(view, initial, layers), step
+        yield Progress(solution, "Outlining red cells", step.energy, 0.0)
     converged &= step.converged
 
-    for index in range(len(sketch.whites)):
-        near, done = close_up(view, sketch, index, hints), drawing.whites
-        share = (index + 1) / (len(sketch.whites) + 1)
+    for index in range(len(initial.whites)):
+        near, done = close_up(view, initial, index, hints), solution.whites
+        share = (index + 1) / (len(initial.whites) + 1)
         for step in evolve_evidence(near.evidence, _CELL_SMOOTHING, settings):
             white = WhiteCell(near.window, step.fields[0], np.zeros_like(step.fields[0]))
-            drawing = replace(drawing, whites=(*done, white))
-            yield Progress(drawing, f"Outlining white cell {index + 1}", step.energy, share)
+            solution = replace(solution, whites=(*done, white))
+            yield Progress(solution, f"Outlining white cell {index + 1}", step.energy, share)
         converged &= step.converged
 
         inside = white.cell > 0.5
@@ -67,7 +67,9 @@ def draw_outlines(
         cell = np.where(body == inside, white.cell, body.astype(np.float32))
         evidence = nucleus_evidence(near.density, body, near.core) + near.nucleus_hint
         for step in evolve_evidence(evidence, _NUCLEUS_SMOOTHING, settings):
-            drawing = replace(drawing, whites=(*done, WhiteCell(near.window, cell, step.fields[0])))
-            yield Progress(drawing, f"Outlining nucleus {index + 1}", step.energy, share)
+            solution = replace(
+                solution, whites=(*done, WhiteCell(near.window, cell, step.fields[0]))
+            )
+            yield Progress(solution, f"Outlining nucleus {index + 1}", step.energy, share)
         converged &= step.converged
-    yield Progress(drawing, "Done", step.energy, 1.0, converged)
+    yield Progress(solution, "Done", step.energy, 1.0, converged)

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from napari_accv.arrays import Array
+from napari_accv.geometry.polygons import Packed, pixel_runs
 from napari_accv.model.jit import kernel
-from napari_accv.smear.polygons import Packed, pixel_runs
 
 # More than the square of any distance within a cell.
 _RANK_WEIGHT = 1e9

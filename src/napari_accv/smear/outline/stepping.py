@@ -22,7 +22,7 @@ _SUREST = 3.0
 _MARGIN = 1e-3
 
 
-class Step(NamedTuple):
+class Iteration(NamedTuple):
     """One iteration of a solve."""
 
     fields: Floats
@@ -33,7 +33,7 @@ class Step(NamedTuple):
 
 def evolve_costs(
     costs: Floats, start: Array, smoothing: float, settings: Settings
-) -> Iterator[Step]:
+) -> Iterator[Iteration]:
     """Solve for fields whose every code has its own cost. `smoothing` is a multiple of lambda."""
     chosen = _solver_settings(settings.scheme, settings.max_iterations)
     codes = np.arange(len(costs))
@@ -45,10 +45,10 @@ def evolve_costs(
     energy = []
     for state in states:
         energy.append(state.energy)
-        yield Step(state.fields, np.array(energy), state.converged)
+        yield Iteration(state.fields, np.array(energy), state.converged)
 
 
-def evolve_evidence(evidence: Floats, smoothing: float, settings: Settings) -> Iterator[Step]:
+def evolve_evidence(evidence: Floats, smoothing: float, settings: Settings) -> Iterator[Iteration]:
     """Solve for one field, with a cost of `evidence` for being outside rather than inside."""
     costs = np.array([evidence, -evidence]).clip(0, _SUREST)
     return evolve_costs(costs, evidence[None] > 0, smoothing, settings)

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.geometry.polygons import bounding_box
 from napari_accv.model.pyramid import ALIGNMENT
-from napari_accv.smear.detect.findings import (
+from napari_accv.smear.detect.light import Light
+from napari_accv.smear.detect.prediction import (
     PLATELET,
     RED,
     WHITE,
     WORKING_DIAMETER,
     Detections,
-    Findings,
+    Prediction,
 )
-from napari_accv.smear.detect.light import Light
 from napari_accv.smear.grid import Grid
-from napari_accv.smear.polygons import bounding_box
 
 # Red cells are solved about this many points across, whatever the magnification.
 _SOLVED_DIAMETER = 32
@@ -29,7 +29,7 @@ _FINEST_STEP = 0.4
 
 
 @dataclass(frozen=True)
-class Sketch:
+class InitialOutlines:
     """Rough whole outlines, each of any number of rows and columns of the image."""
 
     reds: tuple[Array, ...] = ()
@@ -37,7 +37,7 @@ class Sketch:
     platelets: tuple[Array, ...] = ()
 
     @classmethod
-    def of(cls, detections: Detections, kept: Array | None = None) -> Sketch:
+    def of(cls, detections: Detections, kept: Array | None = None) -> InitialOutlines:
         """The rims of the detections, or of those that are `kept`, from top to bottom."""
         order = np.lexsort(detections.centres.T[::-1])
         order = order if kept is None else order[kept[order]]
@@ -59,22 +59,22 @@ class View:
     #: At the image's size; None if all of it is usable.
     usable: Array | None = None
     #: Without them, the densities and the sketch are all that is known.
-    findings: Findings | None = None
+    prediction: Prediction | None = None
 
     @classmethod
-    def of(cls, findings: Findings) -> View:
+    def of(cls, prediction: Prediction) -> View:
         """The whole image."""
-        shape, diameter = findings.grid.pixel_shape, findings.cell_diameter
+        shape, diameter = prediction.grid.pixel_shape, prediction.cell_diameter
         grid = Grid.whole(shape, _aligned_step(diameter))
-        density = findings.density if grid == findings.grid else findings.light.density(grid)
-        return cls(findings.light, shape, grid, density, diameter, findings.usable, findings)
+        density = prediction.density if grid == prediction.grid else prediction.light.density(grid)
+        return cls(prediction.light, shape, grid, density, diameter, prediction.usable, prediction)
 
     @classmethod
     def around(
-        cls, sketch: Sketch, light: Light, shape: tuple[int, ...], cell_diameter: float
+        cls, initial: InitialOutlines, light: Light, shape: tuple[int, ...], cell_diameter: float
     ) -> View:
         """Just enough of an image to solve a few cells again."""
-        vertices = np.vstack([*sketch.reds, *sketch.whites, *sketch.platelets])
+        vertices = np.vstack([*initial.reds, *initial.whites, *initial.platelets])
         box = bounding_box(vertices, shape, cell_diameter / 2)
         grid = Grid.over(box, _aligned_step(cell_diameter))
         return cls(light, shape, grid, light.density(grid), cell_diameter)

@@ -9,13 +9,13 @@ from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.geometry.masks import touching
+from napari_accv.geometry.polygons import Packed, bounding_box, covered
 from napari_accv.smear.grid import Grid
 from napari_accv.smear.outline.cytoplasm import Surroundings, cell_evidence
 from napari_accv.smear.outline.hints import Hints
 from napari_accv.smear.outline.patches import Patches
-from napari_accv.smear.outline.view import Sketch, View
-from napari_accv.smear.polygons import Packed, bounding_box, covered
-from napari_accv.smear.shapes import touching
+from napari_accv.smear.outline.view import InitialOutlines, View
 
 # Points across the window, and the surroundings in it, as a share of the cell's width.
 _WINDOW = 160
@@ -45,9 +45,9 @@ class CloseUp:
     nucleus_hint: Floats
 
 
-def close_up(view: View, sketch: Sketch, index: int, hints: Hints | None) -> CloseUp:
+def close_up(view: View, initial: InitialOutlines, index: int, hints: Hints | None) -> CloseUp:
     """Look at one of the white cells of a sketch. The others keep their ground."""
-    rims, rim = sketch.whites, sketch.whites[index]
+    rims, rim = initial.whites, initial.whites[index]
     width = max(float(np.ptp(rim, axis=0).max()), view.cell_diameter / 2)
     margin = _SURROUNDINGS * width
     window = Grid.over(bounding_box(rim, view.shape, margin), (width + 2 * margin) / _WINDOW)
@@ -62,10 +62,10 @@ def close_up(view: View, sketch: Sketch, index: int, hints: Hints | None) -> Clo
     is_free = (own >= others) & (white_hint > -1) & (nucleus_hint > -1)
     core = _core(view, window, density, is_free & (own > 0), is_free)
     core |= (own > others) & (nucleus_hint > 1)
-    rough, starts = Packed.of(sketch.reds)
+    rough, starts = Packed.of(initial.reds)
     reds = covered(Packed(window.points_of(rough), starts), window.shape).astype(np.float32)
-    if view.findings is not None:
-        reds *= window.take_from(view.findings.chances.red, view.findings.grid)
+    if view.prediction is not None:
+        reds *= window.take_from(view.prediction.probabilities.red, view.prediction.grid)
     evidence = cell_evidence(density, Surroundings(core, own, others, reds, white_hint))
     if view.usable is not None:
         evidence[window.take(view.usable) < 0.1] = -3
@@ -80,8 +80,10 @@ def _core(view: View, window: Grid, density: Floats, body: Array, is_free: Array
     if not body.any():
         return body
     core = np.zeros_like(body)
-    if view.findings is not None:
-        core = body & (window.take_from(view.findings.chances.nucleus, view.findings.grid) > 0.5)
+    if view.prediction is not None:
+        core = body & (
+            window.take_from(view.prediction.probabilities.nucleus, view.prediction.grid) > 0.5
+        )
     if core.sum() < _SMALLEST_CORE * body.sum():
         core = body & (density[1] >= threshold_otsu(density[1][body]))
     red, green, blue = density

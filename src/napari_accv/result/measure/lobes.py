@@ -7,9 +7,9 @@ from scipy import ndimage
 from skimage.morphology import local_maxima, reconstruction
 
 from napari_accv.arrays import Array
-from napari_accv.smear.distance import depth
-from napari_accv.smear.resampling import resize
-from napari_accv.smear.shapes import without_specks
+from napari_accv.geometry.distance import depth
+from napari_accv.geometry.masks import without_specks
+from napari_accv.geometry.resampling import resize
 
 # A lobe holds this share of its nucleus, and is this much thicker than the neck that joins it.
 _SMALLEST_LOBE = 0.04

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from napari_accv.arrays import arcsinh
-from napari_accv.smear.resampling import resize, resize_channels
+from napari_accv.geometry.resampling import resize, resize_channels
 
 PIXELS = np.random.default_rng(0).integers(0, 256, (48, 80, 3), np.uint8)
 WHOLE, PART = ((0, 48), (0, 80)), ((3.5, 40), (17, 61.25))

@@ -12,8 +12,8 @@ from PIL import Image as Bitmap
 from scipy.spatial import KDTree
 
 from napari_accv.arrays import Array
+from napari_accv.geometry.polygons import polygon_mask
 from napari_accv.palette import BACKGROUND, NUCLEUS
-from napari_accv.smear.polygons import polygon_mask
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +42,7 @@ _USUAL_RED = (0.2, 0.45, 0.3)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Portrait:
+class CellCrop:
     """One cell. Examples are saved in this form, so that they outlive any set of features."""
 
     #: "red" or "white".
@@ -70,7 +70,7 @@ def densities(picture: Array) -> Array:
     return np.asarray(np.log((GLASS_VALUE + 4) / (picture.astype(np.float32) + 4)))
 
 
-def portray(smear: Any, cells: Collection[int]) -> Iterator[dict[int, Portrait]]:
+def crop_cells(smear: Any, cells: Collection[int]) -> Iterator[dict[int, CellCrop]]:
     """The portraits of some cells of a `Smear` or `TiledSmear` by id, one field at a time."""
     table = smear.table
     *planes, height, width = smear.cells.shape
@@ -84,7 +84,7 @@ def portray(smear: Any, cells: Collection[int]) -> Iterator[dict[int, Portrait]]
         if not wanted.isdisjoint(rows["cell"]):
             at = tuple(map(int, np.unravel_index(int(number), planes))) if planes else ()
             core = [slice(int(k) * s, int(k + 1) * s) for k, s in zip(place, sides, strict=True)]
-            yield _Field(smear, rows, at, core).portraits(wanted)
+            yield _Field(smear, rows, at, core).crops(wanted)
 
 
 class _Field:
@@ -111,17 +111,17 @@ class _Field:
         #: Image pixels for one unit of length along each axis, so that oblong pixels keep shapes.
         self.stretch = np.sqrt(size.prod()) / size
 
-    def portraits(self, wanted: set[int]) -> dict[int, Portrait]:
+    def crops(self, wanted: set[int]) -> dict[int, CellCrop]:
         glass, red = self._light_and_stain()
         rows = self.rows[["type", "y_px", "x_px", "cut_by_border"]].itertuples(index=False)
-        portraits = {}
+        crops = {}
         for index, (cell_type, y, x, is_cut) in enumerate(rows):
             if self.ids[index] in wanted:
-                portraits[self.ids[index]] = Portrait(
+                crops[self.ids[index]] = CellCrop(
                     cell_type, *self._cut_out(index, cell_type, glass[index]), red[index],
                     bool(is_cut), self.digest, (float(y), float(x)), _REACH * self.diameter,
                 )  # fmt: skip
-        return portraits
+        return crops
 
     def _light_and_stain(self) -> tuple[Array, Array]:
         """At each cell, the colour of bare glass and the density of red cells."""

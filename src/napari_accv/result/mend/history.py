@@ -10,8 +10,8 @@ import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
+from napari_accv.result.mend.pieces import Box
 from napari_accv.smear.labelling import Edits, Labelling
-from napari_accv.smear.mend.pieces import Box
 
 _MOST_STEPS = 200
 _IMAGES = ("classes", "cells", "platelets")

@@ -11,10 +11,10 @@ from skimage.measure import label
 from skimage.segmentation import watershed
 
 from napari_accv.arrays import Array, widened
+from napari_accv.geometry.masks import touching
+from napari_accv.geometry.polygons import bounding_box, polygon_mask, trace_mask
 from napari_accv.palette import BACKGROUND, CYTOPLASM, RED_CELL
 from napari_accv.smear.labelling import Edits, Labelling, boxes_by_id
-from napari_accv.smear.polygons import bounding_box, polygon_mask, trace_mask
-from napari_accv.smear.shapes import touching
 
 # A painted patch joins a cell of its kind that lies along this share of its rim.
 _JOINING_CONTACT = 0.15

@@ -55,7 +55,7 @@ class _Readout(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Snapshot:
     """A segmentation, finished or under way. Later iterations do not change it."""
 
     run: Run
@@ -68,7 +68,7 @@ class Result:
 
     def __repr__(self) -> str:
         return (
-            f"Result(shape={self.run.image.shape}, phases={len(self.state.term.means)}, "
+            f"Snapshot(shape={self.run.image.shape}, phases={len(self.state.term.means)}, "
             f"iterations={len(self.energy)}, converged={self.converged})"
         )
 

@@ -1,7 +1,13 @@
 import numpy as np
 
-from napari_accv.smear.detect.findings import RAY_DIRECTIONS, RED, WHITE, Chances, Detections
-from napari_accv.smear.detect.witness import bear_witness
+from napari_accv.smear.detect.faint_peaks import confirm_faint_peaks
+from napari_accv.smear.detect.prediction import (
+    RAY_DIRECTIONS,
+    RED,
+    WHITE,
+    Detections,
+    Probabilities,
+)
 from napari_accv.smear.grid import Grid
 
 
@@ -20,6 +26,6 @@ def test_a_faint_peak_counts_only_where_it_explains_a_cell_of_its_class():
     found = Detections(types, scores, centres, centres[:, None] + 12 * RAY_DIRECTIONS)
     red, nucleus, none = np.zeros((3, 40, 200), np.float32)
     red[:, :80] = red[:, 160:] = nucleus[:, 85:115] = 1
-    chances = Chances(1 - red - nucleus, red, none, nucleus, none, none)
-    kept = bear_witness(found, chances, Grid.whole((40, 200), 1))
+    probabilities = Probabilities(1 - red - nucleus, red, none, nucleus, none, none)
+    kept = confirm_faint_peaks(found, probabilities, Grid.whole((40, 200), 1))
     assert kept.centres[:, 1].tolist() == [20, 60, 100]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_accv.arrays import Array
+from napari_accv.geometry.polygons import Packed, pixel_runs
 from napari_accv.model.jit import kernel, unsigned
 from napari_accv.palette import CYTOPLASM, NUCLEUS
-from napari_accv.smear.polygons import Packed, pixel_runs
 
 # In radii. Pallor is sought in the centre, since the blurred edge is pale too.
 _CENTRE, _SURROUNDINGS = 0.8, (1.15, 1.4)

@@ -11,13 +11,13 @@ import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
+from napari_accv.geometry.masks import filled, grown
+from napari_accv.geometry.polygons import Packed, bounding_box, polygon_mask
 from napari_accv.palette import NUCLEUS
+from napari_accv.result.measure.contents import Contents, outline_contents
+from napari_accv.result.measure.lobes import count_lobes
+from napari_accv.result.measure.sizes import Sizes, polygon_sizes
 from napari_accv.smear.labelling import Labelling, boxes_by_id
-from napari_accv.smear.measure.contents import Contents, outline_contents
-from napari_accv.smear.measure.lobes import count_lobes
-from napari_accv.smear.measure.sizes import Sizes, polygon_sizes
-from napari_accv.smear.polygons import Packed, bounding_box, polygon_mask
-from napari_accv.smear.shapes import filled, grown
 
 if TYPE_CHECKING:
     import pandas as pd

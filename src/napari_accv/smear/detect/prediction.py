@@ -42,7 +42,7 @@ class Detections:
 
 
 @dataclass(frozen=True)
-class Chances:
+class Probabilities:
     """How likely each point is to be each thing. The first five add up to 1."""
 
     glass: Floats
@@ -71,14 +71,14 @@ class SmearCalibration:
 
 
 @dataclass(frozen=True)
-class Findings:
-    """A smear as the detector saw it. `density` and `chances` lie on `grid`."""
+class Prediction:
+    """A smear as the detector saw it. `density` and `probabilities` lie on `grid`."""
 
     #: Gives the three densities on any other grid, for grey pictures too; 0 where not usable.
     light: Light
     grid: Grid
     density: Floats
-    chances: Chances
+    probabilities: Probabilities
     detections: Detections
     #: The scale that was used, in pixels.
     cell_diameter: float

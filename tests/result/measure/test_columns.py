@@ -3,10 +3,10 @@ import pytest
 from skimage import draw
 
 from napari_accv.errors import InputError
+from napari_accv.geometry.polygons import polygon_mask
+from napari_accv.result.measure.columns import cell_table, platelet_table
+from napari_accv.result.measure.lobes import count_lobes
 from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.measure.columns import cell_table, platelet_table
-from napari_accv.smear.measure.lobes import count_lobes
-from napari_accv.smear.polygons import polygon_mask
 
 SHAPE = (120, 200)
 PLAIN = np.broadcast_to(np.array([10, 20, 30], np.uint8), (*SHAPE, 3))

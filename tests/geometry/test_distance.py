@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from napari_accv.smear.distance import depth
+from napari_accv.geometry.distance import depth
 
 
 @settings(deadline=None, derandomize=True)

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from napari_accv.arrays import Array
+from napari_accv.geometry.polygons import Packed, polygon_mask
 from napari_accv.palette import CYTOPLASM, NUCLEUS, RED_CELL
-from napari_accv.smear.labelling import Edits, Labelling
-from napari_accv.smear.mend.pieces import (
+from napari_accv.result.mend.pieces import (
     PLATELET,
     RED,
     WHITE,
@@ -20,8 +20,8 @@ from napari_accv.smear.mend.pieces import (
     corner,
     pieces_in,
 )
+from napari_accv.smear.labelling import Edits, Labelling
 from napari_accv.smear.outline.stamping import stamp_outlines
-from napari_accv.smear.polygons import Packed, polygon_mask
 
 # Who gets a pixel that several outlines hold, as in a run.
 _RANKS = {RED: 0, PLATELET: 1, WHITE: 2}

@@ -9,37 +9,37 @@ from typing import Any
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.sorting.crops import CellCrop, crop_cells
 from napari_accv.sorting.description import describe
-from napari_accv.sorting.portraits import Portrait, portray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sheet:
+class FeatureTable:
     """Cells of one type, a row each."""
 
     type: str
     cells: Array
     features: Floats
-    #: As in `Portrait`.
+    #: As in `CellCrop`.
     fields: Array
     centres: Array
 
     @classmethod
-    def of(cls, cell_type: str, portraits: dict[int, Portrait]) -> Sheet:
-        own = list(portraits.values())
+    def of(cls, cell_type: str, crops: dict[int, CellCrop]) -> FeatureTable:
+        own = list(crops.values())
         fields, centres = np.array([p.field for p in own]), np.array([p.centre for p in own])
-        return cls(cell_type, np.array(list(portraits)), describe(own), fields, centres)
+        return cls(cell_type, np.array(list(crops)), describe(own), fields, centres)
 
     @classmethod
-    def joined(cls, sheets: Iterable[Sheet]) -> Sheet:
+    def joined(cls, tables: Iterable[FeatureTable]) -> FeatureTable:
         """At least one sheet, all of one type, one under another."""
         types, *parts = zip(
-            *((s.type, s.cells, s.features, s.fields, s.centres) for s in sheets), strict=True
+            *((s.type, s.cells, s.features, s.fields, s.centres) for s in tables), strict=True
         )
         return cls(types[0], *map(np.concatenate, parts))
 
 
-def portraits_of_type(smear: Any, cell_type: str) -> Iterator[dict[int, Portrait]]:
+def crops_of_type(smear: Any, cell_type: str) -> Iterator[dict[int, CellCrop]]:
     """By id, one field at a time."""
     table = smear.table
-    return portray(smear, table.loc[table["type"] == cell_type, "cell"].tolist())
+    return crop_cells(smear, table.loc[table["type"] == cell_type, "cell"].tolist())

@@ -8,15 +8,15 @@ import numpy as np
 from skimage.measure import label
 
 from napari_accv.arrays import Array, Floats, widened
+from napari_accv.geometry.masks import touching
+from napari_accv.geometry.polygons import Packed, trace_rings
 from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINTED_BACKGROUND, RED_CELL
+from napari_accv.result.mend.painting import update_cells, with_labels
 from napari_accv.smear.grid import Grid
-from napari_accv.smear.hand_edits import update_cells, with_labels
 from napari_accv.smear.labelling import Labelling
 from napari_accv.smear.outline.layered import Layers
 from napari_accv.smear.outline.stamping import largest_pieces, stamp_outlines
-from napari_accv.smear.outline.view import Sketch, View
-from napari_accv.smear.polygons import Packed, trace_rings
-from napari_accv.smear.shapes import touching
+from napari_accv.smear.outline.view import InitialOutlines, View
 
 # Who gets a pixel that several outlines hold.
 _RANKS = {"white": 2, "red": 0, "platelet": 1}
@@ -34,11 +34,11 @@ class WhiteCell:
 
 
 @dataclass(frozen=True, eq=False)
-class Drawing:
+class Solution:
     """The fields of a sketch's cells, as far as they have been solved."""
 
     view: View
-    sketch: Sketch
+    initial: InitialOutlines
     layers: Layers
     whites: tuple[WhiteCell, ...] = ()
     #: Painted classes, which the labels keep exactly.
@@ -46,7 +46,7 @@ class Drawing:
 
     def fields(self) -> Floats:
         """The fields of any cell, white cell and nucleus, at the image's size."""
-        is_red = (self.layers.owners >= 0) & (self.layers.owners < len(self.sketch.reds))
+        is_red = (self.layers.owners >= 0) & (self.layers.owners < len(self.initial.reds))
         reds = (np.array(self.layers.fields) * is_red).max(axis=0)
         fields = np.zeros((3, *self.view.shape), np.float32)
         fields[0, *self.layers.grid.box] = self.layers.grid.to_pixels(reds)
@@ -66,22 +66,22 @@ class Drawing:
         layered: dict[int, Array] = {}
         for field, owners in zip(layers.fields, layers.owners, strict=True):
             layered |= _outlines_in(field, owners, layers.grid, shape)
-        count = len(self.sketch.reds) + len(self.sketch.platelets)
+        count = len(self.initial.reds) + len(self.initial.platelets)
         return [white.get(0, vanished) for white in whites] + [
             layered.get(index, vanished) for index in range(count)
         ]
 
     def labelling(self) -> Labelling:
         """Cells numbered from 1 without gaps, white ones first."""
-        labelling = self.labelling_as_sketched()
+        labelling = self.labelling_as_initial()
         cells, outlines = _renumbered(labelling.cells, dict(labelling.outlines))
         platelets, theirs = _renumbered(labelling.platelets, dict(labelling.platelet_outlines))
         return Labelling(labelling.classes, cells, platelets, outlines, theirs)
 
-    def labelling_as_sketched(self) -> Labelling:
+    def labelling_as_initial(self) -> Labelling:
         """Cell k is the k-th of the white cells so far and then the sketch's red cells."""
-        outlines, counts = self.outlines(), (len(self.whites), len(self.sketch.reds))
-        ranks = np.repeat(list(_RANKS.values()), [*counts, len(self.sketch.platelets)])
+        outlines, counts = self.outlines(), (len(self.whites), len(self.initial.reds))
+        ranks = np.repeat(list(_RANKS.values()), [*counts, len(self.initial.platelets)])
         ids = stamp_outlines(Packed.of(outlines), ranks, self.view.shape)
         last = sum(counts)
         # Each id begins a run somewhere, and those pixels are few.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from napari_accv.result.measure.columns import cell_table, platelet_table
+from napari_accv.result.mend.pieces import Box, box_around, corner, outlines_of, reaching
 from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.measure.columns import cell_table, platelet_table
-from napari_accv.smear.mend.pieces import Box, box_around, corner, outlines_of, reaching
 from napari_accv.smear.snapshot import Smear
 
 # A row depends on what lies this near its outline: a share of the widest cell, and some pixels.

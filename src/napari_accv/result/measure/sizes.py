@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_accv.arrays import Array
-from napari_accv.smear.polygons import Packed
+from napari_accv.geometry.polygons import Packed
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_accv.arrays import Array
+from napari_accv.geometry.polygons import Packed, bounding_box, polygon_mask
 from napari_accv.palette import CYTOPLASM
 from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.polygons import Packed, bounding_box, polygon_mask
 
 RED, WHITE, PLATELET = TYPES = ("red cell", "white cell", "platelet")
 Box = tuple[slice, slice]

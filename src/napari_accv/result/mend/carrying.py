@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_accv.arrays import Array
-from napari_accv.smear.labelling import Edits, Labelling
-from napari_accv.smear.mend.draft import Draft
-from napari_accv.smear.mend.pieces import (
+from napari_accv.geometry.polygons import polygon_mask
+from napari_accv.result.mend.draft import Draft
+from napari_accv.result.mend.pieces import (
     Piece,
     box_around,
     extents,
@@ -21,7 +21,7 @@ from napari_accv.smear.mend.pieces import (
     pieces_in,
     shared_areas,
 )
-from napari_accv.smear.polygons import polygon_mask
+from napari_accv.smear.labelling import Edits, Labelling
 
 # Two runs have drawn the same cell where the intersection over union is above this.
 _SAME = 0.5

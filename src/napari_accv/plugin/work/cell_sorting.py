@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from napari_accv.plugin.layers.outcome import Outcome
     from napari_accv.plugin.layers.selection import Source
     from napari_accv.smear.snapshot import Smear
+    from napari_accv.sorting.crops import CellCrop
+    from napari_accv.sorting.feature_table import FeatureTable
     from napari_accv.sorting.kinds import Kinds
-    from napari_accv.sorting.portraits import Portrait
-    from napari_accv.sorting.sheet import Sheet
 
 # A folder is read for so many seconds at a time, so that its cells appear as they come.
 _SPELL = 1.0
@@ -35,11 +35,11 @@ class Place(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Shelf:
+class DescribedCells:
     """The cells of one type in one picture."""
 
-    sheet: Sheet | None
-    portraits: list[Portrait]
+    described: FeatureTable | None
+    crops: list[CellCrop]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class SortedCells:
     """Cells of one type, a row each."""
 
     places: list[Place]
-    portraits: list[Portrait]
+    crops: list[CellCrop]
     #: None for a cell that has no kind.
     kinds: Array
     confidence: Array
@@ -80,82 +80,84 @@ class Delivery:
     unreadable: int = 0
 
 
-class Shelves:
+class CellCache:
     """Keeps the cells that it has described, so that new examples cost only the sorting.
 
     It is for one thread.
     """
 
     def __init__(self) -> None:
-        self._planes: dict[tuple[Any, ...], Shelf] = {}
+        self._planes: dict[tuple[Any, ...], DescribedCells] = {}
         #: None for a field that cannot be read.
-        self._fields: dict[tuple[Any, ...], Shelf | None] = {}
+        self._fields: dict[tuple[Any, ...], DescribedCells | None] = {}
 
     def deliver(self, order: Order) -> Delivery:
         types = dict.fromkeys(filter(None, [*order.kinds.names, order.shown_type]))
         planes = {cell_type: self._of_view(order, cell_type) for cell_type in types}
         on_view = {
-            cell_type: _sorted(order.kinds, [(None, shelf) for shelf in shelves])
-            for cell_type, shelves in planes.items()
+            cell_type: _sorted(order.kinds, [(None, cells) for cells in pictures])
+            for cell_type, pictures in planes.items()
         }
         if (shown := order.shown_type) is None or order.review is None:
             return Delivery(order, on_view, on_view.get(shown or ""))
         keys = [(order.review, f.stem, f.tally and f.tally.cells_hash) for f in order.fields]
         current = set(keys)
-        self._fields = {key: shelf for key, shelf in self._fields.items() if key[:-1] in current}
-        found: list[tuple[str | None, Shelf]] = []
+        self._fields = {key: cells for key, cells in self._fields.items() if key[:-1] in current}
+        found: list[tuple[str | None, DescribedCells]] = []
         until, unread, unreadable = time.monotonic() + _SPELL, 0, 0
         for field, key in zip(order.fields, ((*key, shown) for key in keys), strict=True):
             if field.stem == order.stem_on_view and order.outcome is not None:
-                found += [(field.stem, shelf) for shelf in planes[shown]]
+                found += [(field.stem, cells) for cells in planes[shown]]
                 continue
             if key not in self._fields and time.monotonic() < until:
                 self._fields[key] = _of_field(order.review, field, shown)
-            if shelf := self._fields.get(key):
-                found.append((field.stem, shelf))
+            if cells := self._fields.get(key):
+                found.append((field.stem, cells))
             unread += key not in self._fields
-            unreadable += shelf is None and key in self._fields
+            unreadable += cells is None and key in self._fields
         return Delivery(order, on_view, _sorted(order.kinds, found), unread, unreadable)
 
-    def _of_view(self, order: Order, cell_type: str) -> list[Shelf]:
+    def _of_view(self, order: Order, cell_type: str) -> list[DescribedCells]:
         if (outcome := order.outcome) is None or (source := order.source) is None:
             return []
         keys = {number: (each, source.pixel_sides) for number, each in outcome.labellings.items()}
         current = set(keys.values())
-        self._planes = {key: shelf for key, shelf in self._planes.items() if key[:-1] in current}
+        self._planes = {key: cells for key, cells in self._planes.items() if key[:-1] in current}
         for number, key in keys.items():
             if (*key, cell_type) not in self._planes:
                 smear = smear_of(outcome, number, source)
-                self._planes[*key, cell_type] = _shelf(smear, cell_type)
+                self._planes[*key, cell_type] = _described(smear, cell_type)
         return [self._planes[*key, cell_type] for key in keys.values()]
 
 
-def _of_field(review: Review, field: Field, cell_type: str) -> Shelf | None:
+def _of_field(review: Review, field: Field, cell_type: str) -> DescribedCells | None:
     if field.tally is not None and not getattr(field.tally, cell_type):
-        return Shelf(None, [])
+        return DescribedCells(None, [])
     try:
         saved = review.open(field).saved
     except InputError:  # such as a slide, or an image that has been moved
         return None
-    return None if saved is None else _shelf(saved.smear, cell_type)
+    return None if saved is None else _described(saved.smear, cell_type)
 
 
-def _shelf(smear: Smear, cell_type: str) -> Shelf:
-    from napari_accv.sorting.sheet import Sheet, portraits_of_type
+def _described(smear: Smear, cell_type: str) -> DescribedCells:
+    from napari_accv.sorting.feature_table import FeatureTable, crops_of_type
 
-    parts = portraits_of_type(smear, cell_type)
-    portraits = {cell: portrait for part in parts for cell, portrait in part.items()}
-    return Shelf(Sheet.of(cell_type, portraits) if portraits else None, list(portraits.values()))
+    parts = crops_of_type(smear, cell_type)
+    crops = {cell: crop for part in parts for cell, crop in part.items()}
+    return DescribedCells(
+        FeatureTable.of(cell_type, crops) if crops else None, list(crops.values())
+    )
 
 
-def _sorted(kinds: Kinds, shelves: Iterable[tuple[str | None, Shelf]]) -> SortedCells:
-    from napari_accv.sorting.sheet import Sheet
+def _sorted(kinds: Kinds, pictures: Iterable[tuple[str | None, DescribedCells]]) -> SortedCells:
+    from napari_accv.sorting.feature_table import FeatureTable
 
-    filled = [(stem, shelf.sheet, shelf.portraits) for stem, shelf in shelves if shelf.sheet]
+    filled = [(stem, cells.described, cells.crops) for stem, cells in pictures if cells.described]
     if not filled:
         return SortedCells([], [], np.empty(0, object), np.empty(0), np.empty(0, bool))
     return SortedCells(
-        [Place(stem, cell) for stem, sheet, _ in filled for cell in sheet.cells.tolist()],
-        [portrait for _, _, portraits in filled for portrait in portraits],
-        *kinds.sort(Sheet.joined(sheet for _, sheet, _ in filled)),
+        [Place(stem, cell) for stem, described, _ in filled for cell in described.cells.tolist()],
+        [crop for _, _, crops in filled for crop in crops],
+        *kinds.sort(FeatureTable.joined(described for _, described, _ in filled)),
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from napari_accv.smear.detect.findings import WHITE, Chances, Detections
+from napari_accv.smear.detect.prediction import WHITE, Detections, Probabilities
 from napari_accv.smear.grid import Grid
 
 #: For a red cell, a white cell and a platelet: the least peak that counts by itself, and the least
@@ -18,7 +18,7 @@ _VOUCHED = 0.6
 _RINGS = np.array([0.35, 0.6, 0.8])
 
 
-def bear_witness(found: Detections, chances: Chances, grid: Grid) -> Detections:
+def confirm_faint_peaks(found: Detections, probabilities: Probabilities, grid: Grid) -> Detections:
     """Keep the clear peaks, and the faint ones that explain what the others leave over."""
     centres = found.centres[:, None, None]
     bodies = centres + (found.rims[:, :, None] - centres) * _RINGS[:, None]
@@ -26,7 +26,7 @@ def bear_witness(found: Detections, chances: Chances, grid: Grid) -> Detections:
     points = np.moveaxis(grid.points_of(bodies), -1, 0)
     red, white = (
         ndimage.map_coordinates(plane, points, np.float32, order=0)
-        for plane in (chances.red, chances.cytoplasm + chances.nucleus)
+        for plane in (probabilities.red, probabilities.cytoplasm + probabilities.nucleus)
     )
     own = np.where((found.types == WHITE)[:, None], white, red)
     keep = found.scores > CLEAR_SCORES[found.types]

@@ -1,0 +1,1 @@
+"""Polygons, masks, distances and resampling, with no knowledge of cells."""
