@@ -215,8 +215,8 @@ class _Run:
         is_doubtful = bool(warnings)
         if entry and entry.edits and result == "measured":
             warnings.append(f"Its edits are kept; delete {edits_name(stem)} to segment it afresh.")
-        warnings = tuple(f"{scan.titled(str(shown(path)))}: {warning}" for warning in warnings)
-        return Outcome(path, result, "", number, total, warnings, stem, is_doubtful)
+        named = tuple(f"{scan.titled(str(shown(path)))}: {warning}" for warning in warnings)
+        return Outcome(path, result, "", number, total, named, stem, is_doubtful)
 
     def combine(self, notify: Notify) -> None:
         """Sum up all this mode's results in the folder, but for those known to be stale."""
