@@ -11,6 +11,8 @@ from napari_accv.version import __version__
 if TYPE_CHECKING:
     from napari_accv.api import initialize, iterate, segment, segment_smear
     from napari_accv.io.images import read_image
+    from napari_accv.io.results import load
+    from napari_accv.result.modes import Phases, Smear
     from napari_accv.sorting.kinds import Kinds
 else:
     # The engine takes a second to import, which the panel and `accv --help` should not wait for.
@@ -20,13 +22,15 @@ else:
         submod_attrs={
             "api": ["initialize", "iterate", "segment", "segment_smear"],
             "io.images": ["read_image"],
+            "io.results": ["load"],
+            "result.modes": ["Phases", "Smear"],
             "sorting.kinds": ["Kinds"],
         },
     )
 
 __all__ = [
-    "InputError", "Kinds", "Settings", "__version__", "initialize", "iterate", "read_image",
-    "segment", "segment_smear",
+    "InputError", "Kinds", "Phases", "Settings", "Smear", "__version__", "initialize", "iterate",
+    "load", "read_image", "segment", "segment_smear",
 ]  # fmt: skip
 
 

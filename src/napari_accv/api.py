@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +12,9 @@ from napari_accv.errors import InputError
 from napari_accv.model.image import check_image
 from napari_accv.model.segmentation import evolve_phases, initialize_phases
 from napari_accv.model.snapshot import Seeds, Snapshot
+from napari_accv.result.modes import Phases, Smear
 from napari_accv.settings import MAX_PHASES, Settings
-from napari_accv.smear.pipeline import evolve_smear
-from napari_accv.smear.snapshot import Smear
-
-if TYPE_CHECKING:
-    from napari_accv.tiles.tiled_phases import TiledResult
-    from napari_accv.tiles.tiled_smear import TiledSmear
+from napari_accv.smear.pipeline import solve_smear
 
 
 def initialize(
@@ -32,9 +27,18 @@ def initialize(
     spacing: Sequence[float] | None = None,
     settings: Settings | None = None,
 ) -> Seeds:
-    """Find Multi-IGLIM's seeds: `.labels` is 1 to m on each phase's edges, and 0 elsewhere.
+    """Find Multi-IGLIM's seeds. The arguments are those of `segment`.
 
-    The arguments are those of `segment`, which also takes the seeds, edited or not.
+    Returns
+    -------
+    Seeds
+        `labels` is 1 to m on each phase's edges, and 0 elsewhere. `segment` takes them, edited
+        or not.
+
+    Examples
+    --------
+    >>> accv.initialize(np.tri(32), phases=2).labels.shape
+    (32, 32)
     """
     checked = check_image(image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing)
     return initialize_phases(checked, _with_phases(settings, phases, None))
@@ -51,7 +55,7 @@ def segment(
     axes: str | None = None,
     spacing: Sequence[float] | None = None,
     settings: Settings | None = None,
-) -> Snapshot | TiledResult:
+) -> Phases:
     """Divide an image into regions of similar colour with smooth outlines.
 
     Parameters
@@ -78,10 +82,20 @@ def segment(
     settings
         Smoothness and the paper's parameters.
 
+    Returns
+    -------
+    Phases
+        Its `labels` are 1 to m, from dark to bright.
+
     Raises
     ------
     InputError
         If an argument cannot be used. The message says what to change.
+
+    Examples
+    --------
+    >>> np.unique(accv.segment(np.tri(32), phases=2).labels).tolist()
+    [1, 2]
     """
     if _is_lazy(image, seeds, corrections):
         from napari_accv.tiles.lazy_image import Scene
@@ -89,11 +103,11 @@ def segment(
 
         scene = Scene.from_arguments(image, mask, channel_axis, axes, spacing)
         return segment_tiles(scene, _with_phases(settings, phases, None))
-    states = iterate(
-        image, phases, seeds=seeds, corrections=corrections, mask=mask,
-        channel_axis=channel_axis, axes=axes, spacing=spacing, settings=settings,
-    )  # fmt: skip
-    return deque(states, maxlen=1)[0]
+    labels = seeds.labels if isinstance(seeds, Seeds) else seeds
+    settings = _with_phases(settings, phases, labels)
+    checked = check_image(image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing)
+    states = evolve_phases(checked, settings, seeds=labels, corrections=corrections)
+    return Phases.of(deque(states, maxlen=1)[0], settings)
 
 
 def iterate(
@@ -108,11 +122,23 @@ def iterate(
     spacing: Sequence[float] | None = None,
     settings: Settings | None = None,
 ) -> Iterator[Snapshot]:
-    """Yield a snapshot after each full-resolution iteration; the last is `segment`'s result."""
+    """Watch `segment` at work. The arguments are the same.
+
+    Returns
+    -------
+    iterator of snapshots
+        One after each full-resolution iteration, with the `labels`, `fields`, `means`, `energy`
+        and `converged` of a result. The last holds those of `segment`.
+
+    Examples
+    --------
+    >>> [state.converged for state in accv.iterate(np.tri(32), phases=2)][-1]
+    True
+    """
     checked = check_image(image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing)
     labels = seeds.labels if isinstance(seeds, Seeds) else seeds
     settings = _with_phases(settings, phases, labels)
-    states = evolve_phases(checked, settings, seeds=labels, corrections=corrections)
+    states = evolve_phases(checked.copied(), settings, seeds=labels, corrections=corrections)
     return (state for state in states if state.energy.size)
 
 
@@ -125,7 +151,7 @@ def segment_smear(
     mask: ArrayLike | None = None,
     channel_axis: int | None = None,
     settings: Settings | None = None,
-) -> Smear | TiledSmear:
+) -> Smear:
     """Find, outline and measure the red and white cells in an RGB or grey picture of a smear.
 
     Parameters
@@ -136,23 +162,39 @@ def segment_smear(
     seeds, corrections
         Painted with 1 for red cell, 2 cytoplasm, 3 nucleus and 4 background; 0 elsewhere.
         Both steer nearby pixels of their colour, and corrections are also kept exactly.
-    mask, channel_axis, settings
+    image, mask, channel_axis, settings
         As for `segment`. `Settings(cell_diameter=...)` overrides the scale.
+
+    Returns
+    -------
+    Smear
+        Label images, outlines and tables, with `warnings` if the counts are in doubt.
+
+    Examples
+    --------
+    >>> from napari_accv.synthetic_smear import smear
+    >>> found = accv.segment_smear(smear(white_cells=1)[0], pixel_size=0.13)
+    >>> int((found.table["type"] == "white").sum())
+    1
     """
+    if isinstance(seeds, Seeds) and seeds.mode != "smear":
+        raise InputError(
+            "These seeds are for phases, which are numbered by brightness; a smear's seeds are 1 "
+            "for red cell, 2 cytoplasm, 3 nucleus and 4 background. Paint those, or leave them out."
+        )
     if _is_lazy(image, seeds, corrections):
         from napari_accv.tiles.lazy_image import Scene
         from napari_accv.tiles.tiled_smear import segment_smear_tiles
 
         scene = Scene.from_arguments(image, mask, channel_axis).without_transparent(image)
         return segment_smear_tiles(scene, _checked(settings), pixel_size)
-    states = evolve_smear(
+    return solve_smear(
         check_image(image, mask=mask, channel_axis=channel_axis, heed_alpha=True),
         _checked(settings),
         seeds=seeds.labels if isinstance(seeds, Seeds) else seeds,
         corrections=corrections,
         pixel_size=pixel_size,
     )
-    return deque(states, maxlen=1)[0]
 
 
 def _is_lazy(image: ArrayLike, *paintings: object) -> bool:

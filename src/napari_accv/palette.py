@@ -32,6 +32,13 @@ def phase_colours(phases: int) -> dict[int, str]:
     return dict(enumerate(_PHASE_COLOURS[:phases], start=1))
 
 
+def paint_legend(mode: str | None, phases: int) -> tuple[dict[int, str], dict[int, str]]:
+    """The names and colours of the ids that can be painted."""
+    if mode == "smear":
+        return PAINT_NAMES, PAINT_COLOURS
+    return phase_names(phases), phase_colours(phases)
+
+
 def kind_colours(names: Iterable[str]) -> dict[str, str]:
     """Distinct colours while they last. The name picks one, so it seldom differs between files."""
     taken = {CLASS_COLOURS[RED_CELL], CLASS_COLOURS[CYTOPLASM], PLATELET_COLOUR, "#ffffff"}

@@ -22,7 +22,8 @@ from napari_accv.batch.tally import Tally
 from napari_accv.io.overlay import write_overlay
 from napari_accv.model.image import Image, check_image
 from napari_accv.model.segmentation import evolve_phases
-from napari_accv.smear.pipeline import evolve_smear
+from napari_accv.result.modes import Phases
+from napari_accv.smear.pipeline import solve_smear
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.limits import is_modest
 from napari_accv.tiles.tiled_phases import segment_tiles
@@ -92,16 +93,16 @@ def _solve_smear(files: ResultFiles) -> Any:
     scene = _scene(files)
     if (image := _whole(files, scene)) is None:
         return segment_smear_tiles(scene, settings, pixel_size)
-    return deque(evolve_smear(image, settings, pixel_size=pixel_size), maxlen=1)[0]
+    return solve_smear(image, settings, pixel_size=pixel_size)
 
 
 def _save_phases(files: ResultFiles) -> None:
     job, scene, pixels = files.job, _scene(files), files.pixels
-    result: Any
     if (image := _whole(files, scene)) is None:
         result = segment_tiles(scene, job.recipe.settings)
     else:
-        result = deque(evolve_phases(image, job.recipe.settings), maxlen=1)[0]
+        last = deque(evolve_phases(image, job.recipe.settings), maxlen=1)[0]
+        result = Phases.of(last, job.recipe.settings)
     count = len(result.means)
     labels = files.save_labels(
         "labels", result.labels, palette.phase_names(count), palette.phase_colours(count)
@@ -112,8 +113,5 @@ def _save_phases(files: ResultFiles) -> None:
     write_overlay(
         files.folder / job.overlay, pixels[files.middle], labels.data[files.middle], labels.colours
     )
-    files.save_extras(
-        labels,
-        bundle=lambda: io.Bundle(layers={"labels": files.gathered(labels)}),
-        regions=lambda: io.trace_regions(files.gathered(labels)),
-    )
+    result = replace(result, planes={0: replace(result.planes[0], classes=labels.data)})
+    files.save_extras(labels, result, lambda: io.trace_regions(files.gathered(labels)))

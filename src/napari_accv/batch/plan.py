@@ -14,7 +14,7 @@ from napari_accv import io
 from napari_accv.batch.finding import Scan
 from napari_accv.errors import InputError
 from napari_accv.io.record import known_settings
-from napari_accv.result.measure.columns import check_pixel_size
+from napari_accv.result.place import check_pixel_size
 from napari_accv.settings import OPTIONS, Settings
 from napari_accv.tiles.limits import fits_whole
 from napari_accv.version import __version__

@@ -12,6 +12,7 @@ import pandas as pd
 
 from napari_accv import io
 from napari_accv.batch.plan import Job
+from napari_accv.result.result import Result
 
 
 def channels_of(picture: io.Picture) -> Any:
@@ -78,21 +79,16 @@ class ResultFiles:
     def save_extras(
         self,
         labels: io.LabelImage,
-        bundle: Callable[[], io.Bundle],
+        result: Result,
         regions: Callable[[], list[io.Region]],
     ) -> None:
         """The formats of `--also`. Only what they need is made."""
-        recipe = self.job.recipe
         for kind in self.job.extras:
             path = self.folder / self.job.extra(kind)
             if kind == "png":
                 io.write_labels(path, self.gathered(labels))
             elif kind == "accv":
                 image = replace(self.picture, data=np.asarray(self.picture.data))
-                whole = replace(
-                    bundle(), image=image, transform=image.transform,
-                    mode=recipe.mode, settings=recipe.settings,
-                )  # fmt: skip
-                io.write_bundle(path, whole)
+                io.write_bundle(path, io.smear_bundle(result, image))
             else:
                 io.write_regions(path, regions())

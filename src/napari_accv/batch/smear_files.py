@@ -10,30 +10,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_accv import io, palette
+from napari_accv import palette
 from napari_accv.batch import previews
-from napari_accv.batch.entry import FIRST_RELEASE
 from napari_accv.batch.ledger import KEPT, digest_if_there
 from napari_accv.batch.result_files import ResultFiles
 from napari_accv.batch.saved_smear import KEPT_LABELS, write_saved
 from napari_accv.batch.tally import Tally, tally_tables
 from napari_accv.io.files import atomic_write
 from napari_accv.io.overlay import MAX_OVERLAY_SIDE, draw_overlay, write_overlay
-from napari_accv.smear.snapshot import Smear
+from napari_accv.io.result_regions import result_regions
 from napari_accv.sorting.kinds import Kinds
+from napari_accv.tiles.tiled_smear import TiledSmear
 
 KEPT_PLATELETS = "platelets.csv"
 
 
 def save_smear(files: ResultFiles, smear: Any) -> Tally:
-    """Stage all the files of a `Smear` or a `TiledSmear`, and count its cells."""
+    """Stage all the files of a smear, and count its cells."""
     job, kept = files.job, files.folder / KEPT
     kept.mkdir()
-    table, platelets = smear.table, smear.platelet_table
+    tables = {name: own.table for name, own in smear.sets.items()}
     counts: dict[str, dict[str, int]] = {}
     if job.kinds is not None:
         kinds = load_kinds(job.kinds)
-        table = kinds.apply(smear)
+        table = tables["cells"] = kinds.apply(smear)
         for row in kinds.shares(table).to_dict("records"):
             counts.setdefault(row["type"], {})[row["kind"]] = row["count"]
         if smear.cell_diameter:
@@ -41,26 +41,18 @@ def save_smear(files: ResultFiles, smear: Any) -> Tally:
     classes = files.save_labels(
         "classes", smear.classes, palette.CLASS_NAMES, palette.CLASS_COLOURS
     )
-    files.save_labels("cells", smear.cells, {}, {})
-    _save_pictures(files, kept, smear, classes.data, [table, platelets])
-    table = files.save_table(job.table, table)
-    if job.version:
-        files.save_labels("platelets", smear.platelets, {}, {})
-        platelets = files.save_table(job.platelet_table, platelets)
-        shutil.copyfile(files.folder / job.platelet_table, kept / KEPT_PLATELETS)
-    if isinstance(smear, Smear):
-        write_saved(kept / KEPT_LABELS, smear, files.picture, job.recipe.settings, job.version)
-    files.save_extras(
-        classes,
-        bundle=lambda: io.smear_bundle(
-            smear, files.picture, settings=job.recipe.settings, table=table,
-            platelet_table=platelets, edited=job.is_edited, made_with=job.version or FIRST_RELEASE,
-        ),
-        regions=lambda: io.smear_regions(smear, table, platelets),
-    )  # fmt: skip
+    _save_pictures(files, kept, smear, classes.data, tables)
+    for name in smear.sets.keys() & job.layers:
+        files.save_labels(name, smear.labels_of(name), {}, {})
+        tables[name] = files.save_table(f"{job.stem}.{name}.csv", tables[name])
+        if name != "cells":
+            shutil.copyfile(files.folder / f"{job.stem}.{name}.csv", kept / f"{name}.csv")
+    if not isinstance(smear, TiledSmear):
+        write_saved(kept / KEPT_LABELS, smear, files.picture)
+    files.save_extras(classes, smear.with_tables(tables), lambda: result_regions(smear, tables))
     return tally_tables(
-        table,
-        platelets if job.version else None,
+        tables["cells"],
+        tables["platelets"] if job.version else None,
         cell_diameter=smear.cell_diameter and float(smear.cell_diameter),
         pixel_size=files.picture.pixel_size,
         warnings=list(smear.warnings),
@@ -79,18 +71,17 @@ def _kinds_of_content(path: Path, _digest: str) -> Kinds:
 
 
 def _save_pictures(
-    files: ResultFiles, kept: Path, smear: Any, classes: Any, tables: list[pd.DataFrame]
+    files: ResultFiles, kept: Path, smear: Any, classes: Any, tables: dict[str, pd.DataFrame]
 ) -> None:
     """The overlay and the report's previews. Of a stack, they show the middle plane."""
     pixels, labels, regions = files.pixels[files.middle], classes[files.middle], []
     # Beyond this a cell is a dot in the overlay, and drawing each outline would take minutes.
     if max(labels.shape) <= 2 * MAX_OVERLAY_SIDE:
         plane = np.ravel_multi_index(files.middle, files.job.shape[:-2]) if files.middle else None
-        rows = [table if plane is None else table[table["plane"] == plane] for table in tables]
+        rows = {n: x if plane is None else x[x["plane"] == plane] for n, x in tables.items()}
         # By type, not by kind, so that one legend serves all pictures.
-        regions = io.smear_regions(
-            smear, *(own.drop(columns="kind", errors="ignore") for own in rows)
-        )
+        rows["cells"] = rows["cells"].drop(columns="kind", errors="ignore")
+        regions = result_regions(smear, rows)
         labels = (labels == palette.NUCLEUS) * np.uint8(palette.NUCLEUS)
     else:
         step = -(-max(labels.shape) // MAX_OVERLAY_SIDE)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import ndimage
 
@@ -47,3 +49,14 @@ def disc_diameter(area: float) -> float:
 def grown(mask: Array, distance: float) -> Array:
     """Everything within about `distance` of the mask, along each axis."""
     return np.asarray(ndimage.maximum_filter(mask, 2 * round(distance) + 1))
+
+
+def boxes_by_id(ids: Array) -> Iterator[tuple[int, tuple[slice, ...]]]:
+    """Each id that is in use, rising, and the box around its pixels."""
+    names: Array = np.arange(1, min(int(ids.max()), ids.size) + 1)
+    if ids.max() > ids.size:  # a box for every number up to a huge id would fill the memory
+        names = np.unique(ids[ids > 0])
+        ids = np.searchsorted(names, ids, side="right")
+    for name, box in zip(names.tolist(), ndimage.find_objects(ids), strict=True):
+        if box is not None:
+            yield name, box

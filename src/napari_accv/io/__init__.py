@@ -11,9 +11,10 @@ from napari_accv.io.outlines import read_regions, write_regions
 from napari_accv.io.picture import Picture, Pyramid
 from napari_accv.io.record import LabelImage
 from napari_accv.io.regions import Region, fill_regions, trace_regions
+from napari_accv.io.result_regions import smear_regions
+from napari_accv.io.results import smear_bundle
 from napari_accv.io.series import Series
 from napari_accv.io.settings_file import read_settings, write_settings
-from napari_accv.io.smears import smear_bundle, smear_regions
 from napari_accv.io.tables import write_table
 
 __all__ = [

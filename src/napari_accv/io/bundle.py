@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
@@ -42,11 +42,21 @@ from napari_accv.version import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-BUNDLE_FORMAT = 2
+BUNDLE_FORMAT = 3
 MAX_BUNDLE_BYTES = 2 * MAX_BYTES
 _MANIFEST = "manifest.json"
-_OUTLINES_BY_ID = ("cell_outlines", "platelet_outlines")
+#: The sets that have fields of their own in a `Bundle`, and had keys of their own in format 2.
+_NAMED_SETS = {
+    "cells": ("cell_outlines", "table"),
+    "platelets": ("platelet_outlines", "platelet_table"),
+}
 _EDITS = ("drawn_outlines", "removed_outlines")
+_MASKS = ("usable", "mask")
+
+
+class SavedSet(NamedTuple):
+    outlines: dict[int, NDArray[Any]]
+    table: pd.DataFrame | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,28 +96,59 @@ class Bundle:
     removed_outlines: list[NDArray[Any]] = field(default_factory=list)
     #: The kinds that the user gave, by cell id. The table has those of all cells.
     assigned_kinds: dict[int, str] = field(default_factory=dict)
+    #: Object sets besides cells and platelets, by the name of their layer.
+    other_sets: dict[str, SavedSet] = field(default_factory=dict)
+    #: False outside the mask that was given.
+    mask: NDArray[np.bool_] | None = None
+    #: Where the result lies and what made it, as `io.results` writes them.
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def sets(self) -> dict[str, SavedSet]:
+        named = {n: SavedSet(*(getattr(self, x) for x in own)) for n, own in _NAMED_SETS.items()}
+        return named | self.other_sets
 
     def __post_init__(self) -> None:
         if len(self.outlines) != len(self.outline_fields):
             raise InputError("Every outline needs one field index; give lists of equal length.")
 
 
+def set_fields(sets: dict[str, SavedSet]) -> dict[str, Any]:
+    """The keywords of a `Bundle` that holds these sets."""
+    named = (zip(own, sets[n], strict=True) for n, own in _NAMED_SETS.items() if n in sets)
+    others = {name: own for name, own in sets.items() if name not in _NAMED_SETS}
+    return {key: value for pairs in named for key, value in pairs} | {"other_sets": others}
+
+
 def write_bundle(path: PathLike, bundle: Bundle) -> None:
-    """Save a whole result."""
-    path = Path(path)
+    """Save label images, outlines, tables and an image together.
+
+    Parameters
+    ----------
+    path
+        By custom it ends in `.accv`. A file that is there is replaced.
+    bundle
+        What to save.
+
+    Examples
+    --------
+    >>> accv.io.write_bundle("mine.accv", accv.io.Bundle(extras={"animal": 7}))
+    """
+    path, sets = Path(path), bundle.sets
     arrays = {
         f"layers/{index}.npy": compact(path, layer.data)
         for index, layer in enumerate(bundle.layers.values())
     }
     for name, paths in {
         "outlines": bundle.outlines,
-        **{name: list(getattr(bundle, name).values()) for name in _OUTLINES_BY_ID},
+        **{f"sets/{name}": list(own.outlines.values()) for name, own in sets.items()},
         **{name: getattr(bundle, name) for name in _EDITS},
     }.items():
         if paths:
             arrays[f"{name}.npy"] = np.concatenate(paths)
-    if bundle.usable is not None:
-        arrays["usable.npy"] = np.asarray(bundle.usable, bool)
+    for name in _MASKS:
+        if (mask := getattr(bundle, name)) is not None:
+            arrays[f"{name}.npy"] = np.asarray(mask, bool)
     if image := bundle.image:
         arrays["image.npy"] = image.data
     manifest = provenance(bundle.mode, bundle.settings) | {
@@ -115,21 +156,23 @@ def write_bundle(path: PathLike, bundle: Bundle) -> None:
         "made_with": bundle.made_with or bundle.version or __version__,
         "layers": [{"name": name} | metadata_of(layer) for name, layer in bundle.layers.items()],
         "outlines": {"lengths": _lengths(bundle.outlines), "fields": bundle.outline_fields},
-        "table": None if bundle.table is None else table_to_plain(bundle.table),
+        "sets": {
+            name: {
+                "ids": list(outlines),
+                "lengths": _lengths(outlines.values()),
+                "table": None if table is None else table_to_plain(table),
+            }
+            for name, (outlines, table) in sets.items()
+        },
         "image": image and {"axes": image.axes, "spacing": image.spacing, "rgb": image.rgb},
         "transform": bundle.transform,
         "extras": bundle.extras,
-        "platelet_table": None
-        if bundle.platelet_table is None
-        else table_to_plain(bundle.platelet_table),
+        "details": bundle.details,
         "warnings": bundle.warnings,
         "cell_diameter": bundle.cell_diameter,
         "edited": bundle.edited,
         "assigned_kinds": {str(cell): kind for cell, kind in bundle.assigned_kinds.items()},
     }
-    for name in _OUTLINES_BY_ID:
-        by_id = getattr(bundle, name)
-        manifest[name] = {"ids": list(by_id), "lengths": _lengths(by_id.values())}
     manifest |= {name: {"lengths": _lengths(getattr(bundle, name))} for name in _EDITS}
     text = to_json(manifest)
     sizes = [array.nbytes for array in arrays.values()]
@@ -151,7 +194,23 @@ def _lengths(paths: Iterable[NDArray[Any]]) -> list[int]:
 
 
 def read_bundle(path: PathLike) -> Bundle:
-    """Read a whole result of this format or an earlier one."""
+    """Read all that is in an `.accv` file of this release or an earlier one.
+
+    Parameters
+    ----------
+    path
+        The file. `accv.load` gives its result, ready for use.
+
+    Returns
+    -------
+    Bundle
+
+    Examples
+    --------
+    >>> accv.io.write_bundle("mine.accv", accv.io.Bundle(extras={"animal": 7}))
+    >>> accv.io.read_bundle("mine.accv").extras
+    {'animal': 7}
+    """
     with reading(path, "an .accv file") as path, open_archive(path, MAX_BUNDLE_BYTES) as archive:
         check_text_size(path, archive.getinfo(_MANIFEST).file_size)
         with archive.open(_MANIFEST) as member:
@@ -166,8 +225,8 @@ def read_bundle(path: PathLike) -> Bundle:
                 member.seek(0)
                 return npy.read_array(member, allow_pickle=False)
 
-        def paths(name: str) -> list[NDArray[Any]]:
-            ends = np.cumsum(saved[name]["lengths"])
+        def paths(name: str, listed: dict[str, Any]) -> list[NDArray[Any]]:
+            ends = np.cumsum(listed.get("lengths", []))
             if not ends.size:
                 return []
             vertices = load(f"{name}.npy")
@@ -175,29 +234,30 @@ def read_bundle(path: PathLike) -> Bundle:
                 raise ValueError("the vertices are not those listed")
             return np.split(vertices, ends[:-1])
 
-        added: dict[str, Any] = {"made_with": saved["version"]}
-        if saved["format"] >= 2:
-            added = {
-                name: dict(zip(saved[name]["ids"], paths(name), strict=True))
-                for name in _OUTLINES_BY_ID
+        def saved_set(member: str, listed: dict[str, Any]) -> SavedSet:
+            outlines = dict(zip(listed.get("ids", []), paths(member, listed), strict=True))
+            return SavedSet(outlines, listed["table"] and table_from_plain(listed["table"]))
+
+        if saved["format"] >= 3:
+            sets = {name: saved_set(f"sets/{name}", own) for name, own in saved["sets"].items()}
+        else:
+            sets = {
+                name: saved_set(key, saved.get(key, {}) | {"table": saved.get(table)})
+                for name, (key, table) in _NAMED_SETS.items()
             }
-            added |= {name: saved[name] for name in ("made_with", "cell_diameter", "edited")} | {
-                "platelet_table": saved["platelet_table"]
-                and table_from_plain(saved["platelet_table"]),
-                "warnings": tuple(saved["warnings"]),
-                "usable": load("usable.npy") if "usable.npy" in archive.namelist() else None,
-                "assigned_kinds": {int(n): kind for n, kind in saved["assigned_kinds"].items()},
-            }
-            added |= {name: paths(name) for name in _EDITS if name in saved}
-        image = saved["image"]
+        image, members = saved["image"], archive.namelist()
+        optional = {
+            key: saved[key] for key in ("cell_diameter", "edited", "details") if key in saved
+        }
+        optional |= {name: load(f"{name}.npy") for name in _MASKS if f"{name}.npy" in members}
+        optional |= {name: paths(name, saved.get(name, {})) for name in _EDITS}
         return Bundle(
             layers={
                 layer["name"]: with_metadata(path, paintable(load(f"layers/{index}.npy")), layer)
                 for index, layer in enumerate(saved["layers"])
             },
-            outlines=paths("outlines"),
+            outlines=paths("outlines", saved["outlines"]),
             outline_fields=saved["outlines"]["fields"],
-            table=saved["table"] and table_from_plain(saved["table"]),
             image=image
             and Picture(
                 load("image.npy"), axes=image["axes"], spacing=image["spacing"], rgb=image["rgb"]
@@ -205,5 +265,9 @@ def read_bundle(path: PathLike) -> Bundle:
             transform=saved["transform"],
             extras=saved["extras"],
             **made_by,
-            **added,
+            made_with=saved.get("made_with", saved["version"]),
+            warnings=tuple(saved.get("warnings", ())),
+            assigned_kinds={int(n): kind for n, kind in saved.get("assigned_kinds", {}).items()},
+            **optional,
+            **set_fields(sets),
         )

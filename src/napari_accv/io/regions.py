@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from napari_accv.errors import InputError
 from napari_accv.io.record import LabelImage, as_label_image
-from napari_accv.palette import CLASS_COLOURS, CLASS_NAMES, CYTOPLASM, PLATELET_COLOUR, kind_colours
+from napari_accv.palette import CLASS_COLOURS, CLASS_NAMES, kind_colours
+from napari_accv.result.sets import object_types
 
 #: Closed (vertices, 2) rings of (row, column), pixel centres on whole numbers: outer, then holes.
 Polygon = list[NDArray[np.float64]]
@@ -38,7 +39,7 @@ class Region:
 def class_colour(name: str) -> str:
     """A colour for a class that was given none; the same in every file."""
     known = {CLASS_NAMES[label]: colour for label, colour in CLASS_COLOURS.items()}
-    known |= {"white cell": CLASS_COLOURS[CYTOPLASM], "platelet": PLATELET_COLOUR}
+    known |= {each.name: each.colour for each in object_types().values()}
     return known.get(name) or kind_colours([name])[name]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -25,6 +25,17 @@ class Image:
     valid: Array | None
     #: Relative to the finest axis.
     spacing: tuple[float, ...]
+    #: The pixels as they were given, where some do not count.
+    unfilled: Array | None = None
+
+    @property
+    def original(self) -> Array:
+        return self.pixels if self.unfilled is None else self.unfilled
+
+    def copied(self) -> Image:
+        """One that shares no memory with the caller's array."""
+        own = np.array(self.original, order="C")
+        return replace(self, pixels=own) if self.unfilled is None else replace(self, unfilled=own)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -121,7 +132,7 @@ def check_image(
     if valid.all():
         return Image(pixels, None, steps)
     nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
-    return Image(pixels[tuple(nearest)], valid, steps)
+    return Image(pixels[tuple(nearest)], valid, steps, pixels)
 
 
 def check_painting(painting: ArrayLike, image: Image, name: str, highest: int) -> Array:

@@ -1,4 +1,4 @@
-"""What `initialize`, `iterate` and `segment` hand back."""
+"""The seeds, and the state of the phases after an iteration."""
 
 from __future__ import annotations
 
@@ -30,6 +30,8 @@ class Seeds:
     labels: Array
     #: The starting phase fields, of shape (fields, *space).
     fields: Floats
+    #: Phases are numbered by brightness, and a smear's seeds by class.
+    mode: str = "phases"
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,6 @@ from pathlib import Path
 
 import napari
 
-from napari_accv.plugin.layers.crash_guard import guard_deletions
-from napari_accv.plugin.layers.dropped_files import watch_drops
 from napari_accv.plugin.layers.layer_data import LayerData
 from napari_accv.plugin.layers.opening import name_other_series, read_layers
 
@@ -24,8 +22,9 @@ _OURS = re.compile(
 def get_reader(path: str | Sequence[str]) -> Callable[..., list[LayerData]] | None:
     """napari's entry point."""
     if (viewer := napari.current_viewer()) is not None:
-        guard_deletions(viewer)
-        watch_drops(viewer)
+        from napari_accv.plugin.attach import attach  # without a viewer, there may be no Qt
+
+        attach(viewer)
     return _read if all(_OURS.fullmatch(each.name) for each in _listed(path)) else None
 
 

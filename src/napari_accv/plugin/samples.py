@@ -7,7 +7,7 @@ import numpy as np
 from napari_accv import palette, synthetic
 from napari_accv.arrays import Array
 from napari_accv.plugin.layers.layer_data import LayerData
-from napari_accv.plugin.layers.styles import label_style, legend
+from napari_accv.plugin.layers.styles import label_style
 from napari_accv.plugin.layers.tags import KEY, Tag
 from napari_accv.settings import Settings
 
@@ -37,7 +37,7 @@ def _phases(name: str, image: Array, labels: Array) -> list[LayerData]:
     # Numbered from dark to bright, as a result is.
     brightness = [image[labels == label].mean() for label in range(1, phases + 1)]
     labels = (np.argsort(np.argsort(brightness)) + 1).astype(np.uint8)[labels - 1]
-    names, colours = legend("phases", phases)
+    names, colours = palette.paint_legend("phases", phases)
     suggestion = Tag(mode="phases", settings=Settings(phases=phases))
     return _layers(name, image, suggestion, labels, Tag(names=names, colours=colours))
 

@@ -13,12 +13,9 @@ from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QTabWidget, QWidget
 
-from napari_accv.plugin.layers.crash_guard import guard_deletions
-from napari_accv.plugin.layers.dropped_files import watch_drops
+from napari_accv.plugin.attach import attach
 from napari_accv.plugin.layers.geometry import TRANSFORM_KEYS, pixel_size_of
-from napari_accv.plugin.layers.outputs import Outputs
-from napari_accv.plugin.layers.tags import holds_edits, tag_of
-from napari_accv.plugin.panel import brush, table_actions
+from napari_accv.plugin.layers.tags import tag_of
 from napari_accv.plugin.panel.building_blocks import (
     SPACING,
     button,
@@ -29,19 +26,19 @@ from napari_accv.plugin.panel.building_blocks import (
     stack,
 )
 from napari_accv.plugin.panel.canvas_tools import CanvasTools
-from napari_accv.plugin.panel.cell_table import CellTable
+from napari_accv.plugin.panel.cells.table import CellTable
+from napari_accv.plugin.panel.counts import Counts
 from napari_accv.plugin.panel.file_bar import FileBar
-from napari_accv.plugin.panel.folder_review import FolderReview
-from napari_accv.plugin.panel.folder_tab import FolderTab
-from napari_accv.plugin.panel.following import EditFollower
+from napari_accv.plugin.panel.folder.review import FolderReview
+from napari_accv.plugin.panel.folder.tab import FolderTab
 from napari_accv.plugin.panel.input_controls import InputControls
-from napari_accv.plugin.panel.kinds_tab import KindsTab
-from napari_accv.plugin.panel.legend import PaintBar
-from napari_accv.plugin.panel.mend_tab import MendTab
+from napari_accv.plugin.panel.kinds.tab import KindsTab
+from napari_accv.plugin.panel.mend import brush
+from napari_accv.plugin.panel.mend.legend import PaintBar
+from napari_accv.plugin.panel.mend.tab import MendTab
 from napari_accv.plugin.panel.run_bar import RunBar
 from napari_accv.plugin.panel.session import Session
-from napari_accv.plugin.panel.settings_controls import SettingsControls
-from napari_accv.plugin.panel.verdict import Verdict
+from napari_accv.plugin.panel.settings.controls import SettingsControls
 from napari_accv.plugin.work import warm_up
 from napari_accv.plugin.work.runner import Runner
 
@@ -64,8 +61,7 @@ class SegmentWidget(Container[Widget]):
         self._sync_timer = QTimer(self.native)
         self._sync_timer.setSingleShot(True)
         self._sync_timer.timeout.connect(self._sync)
-        guard_deletions(self._viewer)
-        watch_drops(self._viewer)
+        attach(self._viewer)
         self._build()
         self._lay_out()
 
@@ -78,18 +74,19 @@ class SegmentWidget(Container[Widget]):
         self.preview.changed.connect(lambda: self._changed(moves_seeds=False))
         self.slow.changed.connect(lambda wanted: setattr(self.runner, "slow", wanted))
         self.fields.changed.connect(self.session.show_fields)
-        result = self.session.result
-        result.table_changed.connect(self._show_table)
-        result.picked.connect(lambda: self.cells.select(result.picked_cell))
-        self.cells.picked.connect(lambda cell: result.pick(cell, go=True))
+        self.session.result_changed.connect(self._show_table)
+        self.session.picked.connect(lambda: self.cells.select(self.session.picked_cell))
+        self.cells.picked.connect(lambda cell: self.session.pick(cell, go=True))
         self.cells.numbers.changed.connect(self.canvas_tools.show_numbers)
-        self.cells.pixel_size.changed.connect(self._pixel_size_changed)
+        self.cells.pixel_size.changed.connect(
+            lambda size: self.session.guarded(self.folder.set_pixel_size)(size)
+        )
         # Closing the dock takes the panel from its parent; closing the window destroys it.
         self.native_parent_changed.connect(lambda parent: self._listen(parent is not None))
         self.native.destroyed.connect(partial(_stop_listening, weakref.WeakMethod(self._listen)))
         self.run_bar.say(_OPEN)
         self._listen(True)
-        self.folder.resume()
+
         QTimer.singleShot(_WARM_UP_AFTER, warm_up.start)
 
     def _build(self) -> None:
@@ -99,7 +96,7 @@ class SegmentWidget(Container[Widget]):
         )
         self.slow = CheckBox(text="Slow", tooltip="Show every iteration, slowly enough to watch.")
         self.fields = CheckBox(
-            text="Fields",
+            text="Phase fields",
             tooltip="Also show the phase fields, whose halfway lines are the contours.",
         )
         self._switches = row(self.preview, self.slow, self.fields)
@@ -119,19 +116,15 @@ class SegmentWidget(Container[Widget]):
             lambda paused: guarded(lambda: session.run(paused=paused))(),
         )
         self.controls.add_below(self.run_bar.plot.native)
-        self.canvas_tools, self._follower = CanvasTools(session), EditFollower(session)
-        self.verdict = Verdict(
-            session, lambda wanted: guarded(lambda: self.canvas_tools.draw_scale(wanted))()
-        )
-        self.legend = PaintBar(lambda label: guarded(lambda: brush.paint(session, label))())
+        self.canvas_tools = CanvasTools(session)
+        self.counts = Counts(session, guarded(self.canvas_tools.draw_scale))
+        self.legend = PaintBar(guarded(partial(brush.paint, session)))
         self.folder = FolderReview(session)
         self.folder_tab = FolderTab(session, self.folder)
         self.mend: MendTab = MendTab(session)
         self.kinds = KindsTab(session, self.folder)
-        self.files: FileBar = FileBar(session, partial(self.folder.open, then_run=True))
-        self.cells = CellTable(
-            guarded(partial(table_actions.measure, session)), guarded(self.files.ask_to_save_table)
-        )
+        self.files: FileBar = FileBar(session, self.folder)
+        self.cells = CellTable(guarded(session.current_view), guarded(self.files.ask_to_save_table))
 
     def _lay_out(self) -> None:
         """From top to bottom. A section of the panel is one more tab."""
@@ -149,7 +142,7 @@ class SegmentWidget(Container[Widget]):
         self.add_strip(self.folder_tab.strip.native)
         layout = self.native.layout()
         for part in (
-            self.inputs.native, self.run_bar.native, self.verdict.native, self._seed_legend,
+            self.inputs.native, self.run_bar.native, self.counts.native, self._seed_legend,
             self._strips, self.tabs, self.files.container.native,
         ):  # fmt: skip
             layout.addWidget(part, int(part is self.tabs))
@@ -179,22 +172,22 @@ class SegmentWidget(Container[Widget]):
         self.canvas_tools.listen(wanted)
         self.mend.listen(wanted)
         self.session.bind_keys(wanted)
-        self.kinds.sorter.listen(wanted)
         if wanted:
             self.runner.changed.unblock()
             self._follow_theme()
             self.inputs.refresh()
-            self._sync()
         else:
             self.runner.changed.block()
             self.runner.cancel()
-            self._follower.stop()
-            self.session.collector.thaw()
-            self.folder.close()
+        self.session.follow_image(is_open=wanted)
+        self.kinds.sorter.listen(wanted)
+        self.folder.listen(wanted)
+        if wanted:
+            self._sync()
 
     def _follow_theme(self, event: Any = None) -> None:
         self.run_bar.plot.follow_theme(self._viewer.theme)
-        self.verdict.follow_theme(self._viewer.theme)
+        self.counts.follow_theme(self._viewer.theme)
         self.kinds.follow_theme(self._viewer.theme)
 
     def _layers_changed(self, event: Any) -> None:
@@ -206,20 +199,19 @@ class SegmentWidget(Container[Widget]):
             self.inputs.refresh(added if is_wanted else None)
             if was_running:
                 self.run_bar.say("Stopped, because the image was deleted.")
-            elif added is not None and tag_of(added).version and tag_of(added).choices:
+            elif (
+                added and not tag_of(added).role and tag_of(added).document is self.session.document
+            ):
                 self._take_up_image()  # the rest of a saved result, such as its mask, has come
-        elif event.type in TRANSFORM_KEYS:
-            layer = event.sources[0]
-            if isinstance(layer, Image) and not tag_of(layer).role:
-                Outputs(self._viewer, layer).follow_image()
         elif event.type == "paint" and tag_of(event.sources[0]).role in ("seeds", "corrections"):
             self._changed(moves_seeds=False)
-        self._follower.notice(event)
+
         if event.type in (*_LIST_EVENTS, *_LAYER_EVENTS):
             self._sync_soon()
 
     def _image_changed(self) -> None:
         self._has_shown_table, self.session.tool = False, None
+        self.session.follow_image()
         self._take_up_image()
         if self.runner.task is None:
             self.run_bar.say(_OPEN if self.inputs.image.value is None else _RUN)
@@ -230,11 +222,13 @@ class SegmentWidget(Container[Widget]):
         """Use what the image was last segmented with, or what its file suggests."""
         if (image := self.inputs.image.value) is None:
             return
-        found = self.session.layers
-        tag = tag_of(found.get("classes") or found.get("labels") or image)
+        document, tag = self.session.document, tag_of(image)
+        mode, settings = tag.mode, tag.settings
+        if (result := document.result) is not None:
+            mode, settings = result.mode, result.provenance.settings
         with self.inputs.changed.blocked(), self.controls.changed.blocked():
-            self.inputs.restore(tag.mode, tag.choices)
-            self.controls.settings = tag.settings or self.controls.settings
+            self.inputs.restore(mode, document.choices)
+            self.controls.settings = settings or self.controls.settings
 
     def _changed(self, moves_seeds: bool) -> None:
         """A control changed: preview, or bring the seeds up to date."""
@@ -245,13 +239,11 @@ class SegmentWidget(Container[Widget]):
         if self.preview.value:
             self.session.guarded(lambda: self.session.run(kind="preview"))()
         elif moves_seeds and self.inputs.planes.value != "planes":
-            if seeds is not None and holds_edits(seeds):
+            self.session.document.collecting.emit()
+            if "seeds" in self.session.document.painted:
                 self.run_bar.say("Your painted seeds are kept; Initialize finds new ones.")
             elif seeds is not None or (task and task.kind == "seeds"):
                 self.session.guarded(lambda: self.session.initialize(quietly=True))()
-
-    def _pixel_size_changed(self, size: float) -> None:
-        self.session.guarded(lambda: table_actions.set_pixel_size(self.session, size))()
 
     def _sync_soon(self, event: Any = None) -> None:
         # A late action can arrive after the panel, and its timer, are gone.
@@ -270,16 +262,14 @@ class SegmentWidget(Container[Widget]):
             self._seed_legend if brush.target(session) == "seeds" else self._mend_legend,
             self.legend.native,
         )
-        session.result.announce()
-        task, outcome = self.runner.task, session.result.outcome
+        task, smear = self.runner.task, session.smear
         if task is None or task.kind == "folder":
             self.canvas_tools.draw_guides()
-        self.verdict.show()
+        self.counts.show()
         self.cells.show_pixel_size(image and (session.pixel_size or pixel_size_of(image)))
-        is_measuring = task is not None and task.kind == "measure"
-        self.cells.pixel_size.enabled = image is not None and (is_idle or is_measuring)
-        self.cells.measure.enabled = is_idle and table_actions.can_measure(session)
-        self.cells.save.enabled = is_idle and outcome is not None
+        self.cells.pixel_size.enabled = image is not None and is_idle
+        self.cells.measure.enabled = self.cells.save.enabled = is_idle and smear is not None
+        self.files.show.native.setHidden(not (session.view and session.view.has_deleted_layers))
         self.files.save.enabled = is_idle and image is not None
         self.open.enabled = self.files.folder.enabled = is_idle
         if self._tab_modes[self.tabs.currentIndex()] not in (None, mode):
@@ -289,12 +279,12 @@ class SegmentWidget(Container[Widget]):
         session.synced.emit()
 
     def _show_table(self) -> None:
-        outcome = self.session.result.outcome
-        self.cells.select(self.session.result.picked_cell)
-        self.cells.show(None if outcome is None else outcome.table)
-        self.verdict.show()
+        smear = self.session.smear
+        self.cells.select(self.session.picked_cell)
+        self.cells.show(None if smear is None else smear.table_of("cells"))
+        self.counts.show()
         self._sync_soon()
-        if outcome is not None and not self._has_shown_table:
+        if smear is not None and not self._has_shown_table:
             self._has_shown_table = True
             if not self.preview.value and self.tabs.currentIndex() == 0:
                 self.tabs.setCurrentIndex(1)

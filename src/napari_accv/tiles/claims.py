@@ -1,8 +1,7 @@
-"""One tile of a smear, solved and measured: the cells and platelets that it lays claim to."""
+"""One tile of a smear, solved and measured: the objects that it lays claim to."""
 
 from __future__ import annotations
 
-from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,11 +12,12 @@ from PIL import Image as Bitmap
 from napari_accv.arrays import Array
 from napari_accv.geometry.polygons import Packed
 from napari_accv.model.image import Image
-from napari_accv.result.measure.columns import PixelSize
+from napari_accv.result.modes import Smear
+from napari_accv.result.place import PixelSize
+from napari_accv.result.sets import SETS
 from napari_accv.settings import Settings
-from napari_accv.smear.detect.prediction import PLATELET, RED, WHITE, SmearCalibration
-from napari_accv.smear.pipeline import evolve_smear
-from napari_accv.smear.snapshot import Smear
+from napari_accv.smear.detect.prediction import SmearCalibration
+from napari_accv.smear.pipeline import solve_smear
 from napari_accv.tiles.lazy_image import as_image
 from napari_accv.tiles.spool import Spool, Spooled
 from napari_accv.tiles.tiling import Index, Tiling
@@ -32,7 +32,7 @@ _FAINTEST = 0.15
 
 #: What decides which tile gets a claim. `depth` is how far its centre lies inside the core.
 BORDER_CLAIM = np.dtype([
-    ("number", np.int32), ("type", np.uint8), ("centre", float, 2),
+    ("number", np.int32), ("is_white", bool), ("centre", float, 2),
     ("diameter", np.float32), ("depth", np.float32),
 ])  # fmt: skip
 
@@ -45,24 +45,26 @@ class Runs(NamedTuple):
     stops: Array
     #: Whose they are, counted from 0.
     numbers: Array
-    #: 0 for a platelet's.
+    #: 0 where the object is not a cell.
     classes: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Claims:
-    """Numbered from 0, the cells first and then the platelets. Places are in the whole plane."""
+    """Numbered from 0, set after set. Places are in the whole plane."""
 
-    cell_count: int
-    platelet_count: int
+    #: Each set's numbers.
+    numbers: dict[str, range]
+    #: For each set that has a parent, the claims that its own lie in.
+    hosts: dict[str, Array]
     #: Those near a neighbour's core, as BORDER_CLAIM.
     contested: Array
     runs: Spooled[Runs]
-    #: The rows of the cells, and of the platelets.
-    tables: tuple[Spooled[pd.DataFrame], Spooled[pd.DataFrame]]
+    tables: dict[str, Spooled[pd.DataFrame]]
     #: From the corner of the tile's window, so that float32 is precise enough.
     outlines: Spooled[Packed]
     warnings: tuple[str, ...]
+    pixel_digest: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,47 +83,47 @@ class TileSolver:
         image = as_image(pixels, mask, (1.0, 1.0))
         if image is None or is_bare_glass(image, self.cell_diameter, self.calibration.stain):
             return None
-        states = evolve_smear(
+        smear = solve_smear(
             image, self.settings, pixel_size=self.pixel_size, calibration=self.calibration
         )
-        return self._claims(index, deque(states, maxlen=1)[0])
+        return self._claims(index, smear)
 
     def _claims(self, index: Index, smear: Smear) -> Claims:
         corner = np.array([side.start for side in self.tiling.window(index)[-2:]])
-        cells, platelets = (self._near_core(index, t) for t in (smear.table, smear.platelet_table))
-        outlines = [smear.outlines[name] for name in cells["cell"].tolist()]
-        outlines += [smear.platelet_outlines[name] for name in platelets["platelet"].tolist()]
-        points, starts = Packed.of(outlines)
-
-        found = np.zeros(len(outlines), BORDER_CLAIM)
-        found["number"], found["type"] = np.arange(len(found)), PLATELET
-        found["type"][: len(cells)] = np.where(cells["type"] == "white", WHITE, RED)
-        found["centre"] = np.vstack([table[["y_px", "x_px"]] for table in (cells, platelets)])
-        found["depth"] = self._depths(index, found["centre"])
-        contested = found[found["depth"] < _CONTESTED * self.cell_diameter]
-        contested["diameter"] = [np.ptp(outlines[n], axis=0).mean() for n in contested["number"]]
-
-        parts = (
-            _runs(smear.cells, smear.classes, cells["cell"], 0, corner),
-            _runs(smear.platelets, smear.classes, platelets["platelet"], len(cells), corner),
-        )
-        keep = self.spool.keep
+        tables: dict[str, pd.DataFrame] = {}
+        numbers: dict[str, range] = {}
+        hosts, outlines, contested, runs = {}, list[Array](), [], []
+        for name, own in smear.sets.items():
+            table = own.table.copy()
+            table[["y_px", "x_px"]] += corner
+            depths = self._depths(index, table[["y_px", "x_px"]].to_numpy())
+            is_claimed = depths > -_SLACK * self.cell_diameter
+            if (parent := SETS[name].parent) is not None:  # a child goes with its parent
+                key = SETS[parent].key
+                rows = pd.Index(tables[parent][key]).get_indexer(table[key])
+                is_claimed, depths = rows >= 0, np.full(len(table), np.inf)
+                hosts[name] = numbers[parent].start + rows[is_claimed]
+            table = tables[name] = table[is_claimed]
+            ids, first = table[SETS[name].key], len(outlines)
+            outlines += [own.outlines[x] for x in ids.tolist()]
+            numbers[name], found = range(first, len(outlines)), np.zeros(len(ids), BORDER_CLAIM)
+            found["number"], found["depth"] = numbers[name], depths[is_claimed]
+            found["centre"], found["is_white"] = (
+                table[["y_px", "x_px"]],
+                table.get("type") == "white",
+            )
+            found = found[found["depth"] < _CONTESTED * self.cell_diameter]
+            found["diameter"] = [np.ptp(outlines[n], axis=0).mean() for n in found["number"]]
+            contested.append(found)
+            runs.append(_runs(own.labels, smear.classes, ids, first, corner))
+        (points, starts), keep = Packed.of(outlines), self.spool.keep
         return Claims(
-            len(cells),
-            len(platelets),
-            contested,
-            keep(Runs(*map(np.concatenate, zip(*parts, strict=True)))),
-            (keep(cells), keep(platelets)),
+            numbers, hosts, np.concatenate(contested),
+            keep(Runs(*map(np.concatenate, zip(*runs, strict=True)))),
+            {name: keep(table) for name, table in tables.items()},
             keep(Packed(points.astype(np.float32), starts)),
-            smear.warnings,
-        )
-
-    def _near_core(self, index: Index, table: pd.DataFrame) -> pd.DataFrame:
-        """The rows that the tile claims, with their places in the whole plane."""
-        rows, columns = self.tiling.window(index)[-2:]
-        table = table.assign(y_px=table["y_px"] + rows.start, x_px=table["x_px"] + columns.start)
-        depths = self._depths(index, table[["y_px", "x_px"]].to_numpy())
-        return table[depths > -_SLACK * self.cell_diameter]
+            smear.run_warnings, smear.provenance.pixels[0],
+        )  # fmt: skip
 
     def _depths(self, index: Index, centres: Array) -> Array:
         """How far inside the core each centre lies; the image's own border does not count."""

@@ -68,6 +68,10 @@ class Scene:
         return replace(self, mask=mask) if mask.any() else self
 
     @property
+    def image(self) -> Image:
+        return Image(self.pixels, None, self.spacing)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.pixels.shape[:-1])
 

@@ -11,12 +11,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_accv.arrays import Array
-from napari_accv.smear.detect.prediction import WHITE
+from napari_accv.result.sets import SETS
 from napari_accv.tiles.claims import Claims
 from napari_accv.tiles.tiling import Index
 
-#: What has ids of its own.
-CELLS, PLATELETS = range(2)
 # Centres closer than this many diameters are one cell's. White cells do not lie on each other.
 _SAME_CELL, _SAME_WHITE_CELL = 0.3, 0.55
 # Things that differ more in size lie on each other, however close they are.
@@ -31,20 +29,19 @@ class TileObjects:
     claims: Claims
     #: The numbers of the claims that it lost.
     lost: Array
-    #: For CELLS and PLATELETS: the first id that it gives.
-    firsts: tuple[int, int]
+    #: By set, the first id that it gives.
+    firsts: dict[str, int]
 
-    def numbers(self, what: int) -> Array:
-        """The claims that it kept, in the order of their ids."""
-        cells, platelets = self.claims.cell_count, self.claims.platelet_count
-        own = np.arange(cells) if what == CELLS else cells + np.arange(platelets)
-        return np.setdiff1d(own, self.lost, assume_unique=True)
+    def numbers(self, name: str) -> Array:
+        """The claims of a set that it kept, in the order of their ids."""
+        own = np.array(self.claims.numbers[name], np.intp)
+        return own[~np.isin(self.claims.hosts.get(name, own), self.lost)]
 
-    def ids(self, what: int) -> Array:
-        """Each claim's id among `what`, or else 0."""
-        ids = np.zeros(self.claims.cell_count + self.claims.platelet_count, np.uint32)
-        numbers = self.numbers(what)
-        ids[numbers] = self.firsts[what] + np.arange(len(numbers))
+    def ids(self, name: str) -> Array:
+        """Each claim's id in a set, or else 0."""
+        ids = np.zeros(max(own.stop for own in self.claims.numbers.values()), np.uint32)
+        numbers = self.numbers(name)
+        ids[numbers] = self.firsts[name] + np.arange(len(numbers))
         return ids
 
 
@@ -53,13 +50,12 @@ def share_out(claims: Mapping[Index, Claims]) -> list[TileObjects]:
     planes: dict[Index, list[Index]] = defaultdict(list)
     for index in claims:
         planes[index[:-2]].append(index)
-    tiles, firsts = [], (1, 1)
+    tiles, firsts = [], dict.fromkeys(SETS, 1)
     for indices in planes.values():
         losses = _losses([claims[index].contested for index in indices])
         for index, lost in zip(indices, losses, strict=True):
             tiles.append(own := TileObjects(index, claims[index], lost, firsts))
-            cells, platelets = (len(own.numbers(what)) for what in (CELLS, PLATELETS))
-            firsts = (firsts[CELLS] + cells, firsts[PLATELETS] + platelets)
+            firsts = {name: firsts[name] + len(own.numbers(name)) for name in own.claims.numbers}
     return tiles
 
 
@@ -92,7 +88,7 @@ def _same_cells(found: Array, tiles: Array) -> Iterator[list[int]]:
     distances = np.hypot(*(centres[pairs[:, 0]] - centres[pairs[:, 1]]).T)
     small, large = np.sort(diameters[pairs], axis=1).T
     is_same = np.where(
-        (found["type"][pairs] == WHITE).all(axis=1),
+        found["is_white"][pairs].all(axis=1),
         distances < _SAME_WHITE_CELL * (small + large) / 2,
         (distances < _SAME_CELL * small) & (large < _SAME_SIZE * small),
     )

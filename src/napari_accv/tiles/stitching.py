@@ -19,16 +19,17 @@ from dask.task_spec import DataNode, Task, TaskRef
 from napari_accv.arrays import Array
 from napari_accv.model.jit import kernel
 from napari_accv.palette import RED_CELL
+from napari_accv.result.sets import SETS
 from napari_accv.tiles.claims import Runs
-from napari_accv.tiles.ownership import CELLS, PLATELETS, TileObjects
+from napari_accv.tiles.ownership import TileObjects
 from napari_accv.tiles.tiling import Box, Index, Tiling, shape_of
 
 # Enough for the tiles that a picture of 2048 pixels a side touches.
 _TILES_AT_HAND = 9
 
 
-def stitched_labels(tiling: Tiling, tiles: Sequence[TileObjects], what: int | None) -> Any:
-    """A lazy array of the ids of CELLS or of PLATELETS; of the classes for None."""
+def stitched_labels(tiling: Tiling, tiles: Sequence[TileObjects], what: str | None) -> Any:
+    """A lazy array of the ids of a set; of the classes for None."""
     name = f"stitched-{uuid.uuid4().hex}"
     graph: dict[Any, Any] = {}
     reaching: dict[Index, list[TaskRef]] = defaultdict(list)
@@ -46,16 +47,17 @@ def stitched_labels(tiling: Tiling, tiles: Sequence[TileObjects], what: int | No
     return da.Array(graph, name, tiling.chunks, np.uint8 if what is None else np.uint32)
 
 
-def _paint(box: Box, what: int | None, *tiles: TileObjects) -> Array:
-    """All three images are painted in one order, so they agree where two tiles differ."""
+def _paint(box: Box, what: str | None, *tiles: TileObjects) -> Array:
+    """All the images are painted in one order, so they agree where two tiles differ."""
     painted = np.zeros(shape_of(box), np.uint8 if what is None else np.uint32)
     rows, columns = box[-2:]
-    strokes = []
+    strokes, parent = [], SETS[what].parent if what else None
     for tile in tiles:
-        runs, ids = tile.claims.runs.load(), [tile.ids(own) for own in (CELLS, PLATELETS)]
+        runs = tile.claims.runs.load()
+        ids = {n: tile.ids(n) for n in tile.claims.numbers if SETS[n].parent == parent}
         shown = (rows.start <= runs.rows) & (runs.rows < rows.stop)
         shown &= (columns.start < runs.stops) & (runs.starts < columns.stop)
-        shown &= (ids[CELLS] | ids[PLATELETS]).take(runs.numbers) > 0
+        shown &= np.any(list(ids.values()), axis=0).take(runs.numbers)
         runs = Runs(*(column[shown] for column in runs))
         values = runs.classes if what is None else ids[what][runs.numbers]
         starts, stops = (x.clip(columns.start, columns.stop) for x in (runs.starts, runs.stops))
@@ -75,26 +77,29 @@ def _fill(strokes: Array, painted: Array) -> None:
 
 
 def stitched_table(
-    tiling: Tiling, tiles: Sequence[TileObjects], what: int, empty: pd.DataFrame
+    tiling: Tiling, tiles: Sequence[TileObjects], what: str, empty: pd.DataFrame
 ) -> pd.DataFrame:
-    """The rows of CELLS or of PLATELETS. `empty` has their columns, the id first."""
+    """The rows of a set. `empty` has their columns."""
     parts, planes = [], []
     for tile in tiles:
-        numbers = tile.numbers(what) - (0 if what == CELLS else tile.claims.cell_count)
+        numbers = tile.numbers(what) - tile.claims.numbers[what].start
         if numbers.size:
             parts.append(tile.claims.tables[what].load().iloc[numbers])
+            if (parent := SETS[what].parent) is not None:
+                hosts = tile.ids(parent)[tile.claims.hosts[what][numbers]].astype(np.int64)
+                parts[-1] = parts[-1].assign(**{SETS[parent].key: hosts})
             planes.append(np.full(len(numbers), tiling.plane(tile.index)))
     table = pd.concat(parts or [empty], ignore_index=True)
-    table[empty.columns[0]] = np.arange(1, len(table) + 1)
+    table[SETS[what].key] = np.arange(1, len(table) + 1)
     if len(tiling.shape) > 2:
         table.insert(0, "plane", np.concatenate(planes or [np.empty(0, int)]))
     return table
 
 
 class StitchedOutlines(Mapping[int, Array]):
-    """By id, the rows and columns in its plane of each cell's or each platelet's whole outline."""
+    """By id, the rows and columns in its plane of each whole outline."""
 
-    def __init__(self, tiling: Tiling, tiles: Sequence[TileObjects], what: int) -> None:
+    def __init__(self, tiling: Tiling, tiles: Sequence[TileObjects], what: str) -> None:
         self._tiling, self._tiles, self._what = tiling, tiles, what
         self._firsts = [tile.firsts[what] for tile in tiles]
         self._count = sum(len(tile.numbers(what)) for tile in tiles)
@@ -119,7 +124,7 @@ class StitchedOutlines(Mapping[int, Array]):
         return self._of_tile(self._tiles[at])[int(name) - self._firsts[at]]
 
 
-def _outlines_of(tiling: Tiling, what: int, tile: TileObjects) -> list[Array]:
+def _outlines_of(tiling: Tiling, what: str, tile: TileObjects) -> list[Array]:
     corner = np.array([side.start for side in tiling.window(tile.index)[-2:]], float)
     outlines = tile.claims.outlines.load().split()
     return [outlines[number] + corner for number in tile.numbers(what).tolist()]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,9 @@ from napari_accv.arrays import Array
 from napari_accv.model.calibration import Calibration, closest_gap
 from napari_accv.model.segmentation import evolve_phases
 from napari_accv.model.snapshot import Snapshot
+from napari_accv.result.modes import Phases
+from napari_accv.result.place import Place
+from napari_accv.result.plane import Plane
 from napari_accv.settings import Settings
 from napari_accv.tiles.lazy_image import Scene, as_image
 from napari_accv.tiles.limits import is_modest
@@ -27,33 +30,27 @@ _MOST_MARGIN = {2: 256, 3: 32}
 _MARGIN_IN_OUTLINE_WIDTHS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class TiledResult:
-    """Like `Snapshot`, with dask arrays that solve a tile when it is asked for.
+def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> Phases:
+    """Calibrate now, on a sample, and leave the tiles for later. A `side` forces tiles.
 
-    `means`, `energy` and `converged` are those of the solve that calibrated the tiles.
+    `means`, `energy`, `converged` and the digest of the pixels are those of the sample.
     """
-
-    labels: Any
-    fields: Any
-    means: Array
-    energy: Array
-    converged: bool
-
-
-def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> TiledResult:
-    """Calibrate now, on a sample, and leave the tiles for later. A `side` forces tiles."""
     sample: Snapshot = deque(evolve_phases(sample_image(scene), settings), maxlen=1)[0]
     calibration = sample.calibration
     width = math.sqrt(calibration.rate / (settings.lam * closest_gap(calibration.means)))
     margin = _LEAST_MARGIN + _MARGIN_IN_OUTLINE_WIDTHS * width + 3 * calibration.blur
     tiling = Tiling.of(scene, min(margin, _MOST_MARGIN[len(scene.spacing)]), side)
-    summary = sample.means, sample.energy, sample.converged
+
+    def lazy(labels: Any, fields: Any) -> Phases:
+        plane = Plane(labels, image=scene.image, phase_fields=fields)
+        return replace(
+            Phases.of(sample, settings), planes={0: plane}, place=Place.whole(scene.shape)
+        )
+
     is_solved = sample.labels.shape == scene.shape and is_modest(scene.shape)
     if is_solved and side is None:
         labels = da.from_array(sample.labels, tiling.chunks, name=False)
-        fields = da.from_array(sample.fields, (-1, *tiling.chunks), name=False)
-        return TiledResult(labels, fields, *summary)
+        return lazy(labels, da.from_array(sample.fields, (-1, *tiling.chunks), name=False))
     count = len(sample.fields)
     solve = partial(_solve, tiling, scene.spacing, settings, calibration, count)
     solved = tiling.map(solve, scene.pixels, scene.mask)
@@ -64,7 +61,7 @@ def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> 
         _part, solved, 1, chunks=((count,), *tiling.chunks), new_axis=0,
         meta=np.empty((0,) * (solved.ndim + 1), np.float32),
     )  # fmt: skip
-    return TiledResult(labels, fields, *summary)
+    return lazy(labels, fields)
 
 
 def _solve(

@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from napari_accv.arrays import Array
-from napari_accv.result.measure.columns import (
-    PixelSize,
-    cell_table,
-    check_pixel_size,
-    platelet_table,
-)
+from napari_accv.errors import InputError
+from napari_accv.result.modes import Smear
+from napari_accv.result.place import PixelSize, Place, check_pixel_size
+from napari_accv.result.plane import Plane
+from napari_accv.result.provenance import Provenance
+from napari_accv.result.sets import SETS
 from napari_accv.settings import Settings
 from napari_accv.smear.detect.network import load_network
 from napari_accv.smear.detect.prediction import SmearCalibration
-from napari_accv.smear.labelling import Labelling
+from napari_accv.smear.pipeline import weights_digest
 from napari_accv.tiles.claims import TileSolver
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.limits import release_freed_memory
-from napari_accv.tiles.ownership import CELLS, PLATELETS, TileObjects, share_out
+from napari_accv.tiles.ownership import TileObjects, share_out
 from napari_accv.tiles.spool import Spool
 from napari_accv.tiles.stacks import calibrate_cells
 from napari_accv.tiles.stitching import StitchedOutlines, stitched_labels, stitched_table
@@ -42,54 +40,25 @@ _SIDE_STEP = 256
 _USUAL_DIAMETER = 56.0
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class TiledSmear:
-    """Like `Smear`, with dask arrays for labels. Its tiles wait in a temporary file until read.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TiledSmear(Smear):
+    """Its labels are dask arrays, and its tiles' rows wait in a temporary file until read.
 
-    Places are in the whole plane, and ids run on from plane to plane.
+    Places are in the whole plane. Stacks get a column `plane`, counted from 0 in C order.
     """
 
-    image: Scene
     tiling: Tiling
     tiles: list[TileObjects]
-    #: None if the sample was blank.
-    cell_diameter: float | None
-    pixel_size: PixelSize | None
-    warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        return f"TiledSmear(shape={self.image.shape}, cells={len(self.outlines)})"
+    def with_pixel_size(self, pixel_size: PixelSize | None) -> Self:
+        raise InputError(
+            "Tiles are measured as they are solved; give segment_smear the pixel size."
+        )
 
-    @cached_property
-    def classes(self) -> Any:
-        return stitched_labels(self.tiling, self.tiles, None)
-
-    @cached_property
-    def cells(self) -> Any:
-        return stitched_labels(self.tiling, self.tiles, CELLS)
-
-    @cached_property
-    def platelets(self) -> Any:
-        return stitched_labels(self.tiling, self.tiles, PLATELETS)
-
-    @cached_property
-    def outlines(self) -> Mapping[int, Array]:
-        return StitchedOutlines(self.tiling, self.tiles, CELLS)
-
-    @cached_property
-    def platelet_outlines(self) -> Mapping[int, Array]:
-        return StitchedOutlines(self.tiling, self.tiles, PLATELETS)
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        """Stacks get a column `plane`, counted from 0 in C order."""
-        empty = cell_table(*_nothing(), self.pixel_size)
-        return stitched_table(self.tiling, self.tiles, CELLS, empty)
-
-    @cached_property
-    def platelet_table(self) -> pd.DataFrame:
-        empty = platelet_table(*_nothing(), self.pixel_size)
-        return stitched_table(self.tiling, self.tiles, PLATELETS, empty)
+    def _measured(self, name: str) -> pd.DataFrame:
+        ids = np.zeros((2, 2), np.int32)
+        empty = Plane.from_labels(ids, dict.fromkeys(SETS, ids)).rows(name, self.pixel_size)
+        return stitched_table(self.tiling, self.tiles, name, empty)
 
 
 def segment_smear_tiles(
@@ -109,11 +78,23 @@ def segment_smear_tiles(
     release_freed_memory()
     tiles = share_out({index: own for index, own in np.ndenumerate(solved) if own is not None})
     warnings = (*_scale_warnings(found, tiles), *_tile_warnings(tiling, tiles))
-    return TiledSmear(scene, tiling, tiles, found.cell_diameter, pixel_size, warnings)
+    plane = Plane(
+        stitched_labels(tiling, tiles, None),
+        {name: stitched_labels(tiling, tiles, name) for name in SETS},
+        {name: StitchedOutlines(tiling, tiles, name) for name in SETS},
+        image=scene.image,
+    )
+    # From what was read anyway: a slide is not read twice.
+    seen = repr([scene.shape, *(tile.claims.pixel_digest for tile in tiles)]).encode()
+    made_by = Provenance(settings, {0: hashlib.sha256(seen).hexdigest()}, weights=weights_digest())
+    return TiledSmear(
+        {0: plane}, Place.whole(scene.shape), made_by, pixel_size, found.cell_diameter, warnings,
+        tiling=tiling, tiles=tiles,
+    )  # fmt: skip
 
 
 def _scale_warnings(calibration: SmearCalibration, tiles: list[TileObjects]) -> tuple[str, ...]:
-    if calibration.cell_diameter is None and any(own.claims.cell_count for own in tiles):
+    if calibration.cell_diameter is None and any(own.claims.numbers["cells"] for own in tiles):
         return (
             f"The sample of this image showed no cells, so red cells were taken to be "
             f"{_USUAL_DIAMETER:.0f} pixels across. Set the red cell size if that is wrong.",
@@ -122,7 +103,7 @@ def _scale_warnings(calibration: SmearCalibration, tiles: list[TileObjects]) -> 
 
 
 def _tile_warnings(tiling: Tiling, tiles: list[TileObjects]) -> list[str]:
-    """Each doubt once, with where to look unless it holds for all that is not bare glass."""
+    """Each warning once, with where to look unless it holds for all that is not bare glass."""
     warned = defaultdict(list)
     for tile in tiles:
         for warning in tile.claims.warnings:
@@ -139,9 +120,3 @@ def _tile_warnings(tiling: Tiling, tiles: list[TileObjects]) -> list[str]:
         where = f" This concerns {share} that are not blank, first {' '.join(places)}."
         sentences.append(warning if len(indices) == len(tiles) else warning + where)
     return sentences
-
-
-def _nothing() -> tuple[Labelling, Array]:
-    """A labelling without cells and its pixels, for the columns of an empty table."""
-    classes, ids = np.zeros((2, 2), np.uint8), np.zeros((2, 2), np.int32)
-    return Labelling.from_labels(classes, ids), np.zeros((2, 2, 3), np.uint8)

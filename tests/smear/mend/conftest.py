@@ -6,7 +6,7 @@ import napari_accv as accv
 from napari_accv.geometry.polygons import Packed
 from napari_accv.model.image import check_image
 from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.outline.stamping import stamp_outlines
+from napari_accv.geometry.stamping import stamp_outlines
 from napari_accv.smear.snapshot import Smear
 
 SHAPE, DIAMETER = (150, 260), 36

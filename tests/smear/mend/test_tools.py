@@ -8,7 +8,7 @@ import shapely
 from napari_accv.errors import InputError
 from napari_accv.result.mend.history import History
 from napari_accv.result.mend.painting import follow_edit
-from napari_accv.result.mend.pieces import likeness
+from napari_accv.result.mend.objects import likeness
 from napari_accv.result.mend.rows import with_edit
 from napari_accv.smear.mend import missed_cell, tools
 

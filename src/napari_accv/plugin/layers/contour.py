@@ -20,7 +20,7 @@ class Contour(NamedTuple):
     #: (vertices, axes). A closed one ends on its first vertex.
     path: Array
     #: The phase field that it follows.
-    field: int
+    phase_field: int
     colour: str
     width: float
     #: The cell whose whole outline it is, or 0.
@@ -79,6 +79,11 @@ def redraw(
                 layer.add([contour.path for contour in batch], **path_style(batch))
         held = held + batch
         yield held
+
+
+def vertices_of(paths: Sequence[Array]) -> Array:
+    """All in one array, to compare them."""
+    return np.concatenate([[], *map(np.ravel, paths)], dtype=np.float32)
 
 
 def _key(contour: Contour) -> tuple[Any, ...]:

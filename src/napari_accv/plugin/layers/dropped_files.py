@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 from napari.settings import get_settings
+from napari_builtins.io import magic_imread
 from qtpy.QtCore import QTimer
 
 from napari_accv import io
 from napari_accv.errors import InputError
+from napari_accv.io.images import IMAGE_SUFFIXES
 from napari_accv.plugin.layers.geometry import calibrated, is_unplaced
-from napari_accv.plugin.layers.tags import retag, tag_of
+from napari_accv.plugin.layers.layer_data import from_picture
+from napari_accv.plugin.layers.tags import Tag, retag, tag_of
 
 _PLUGIN = "napari-accv"
+_MOST_REREAD = 2**28
 # Of the files that napari reads itself, these can have a pixel size.
 _CALIBRATED = (".tif", ".tiff", ".zarr")
 #: "Remember this choice" goes by the last ending. These are the files that it was meant for.
@@ -41,23 +45,54 @@ def watch_drops(viewer: Any) -> None:
 def _layer_added(event: Any) -> None:
     layer, layers = event.value, event.source
     _calibrate(layer, layers)
-    if (key := tag_of(layer).bundle) is not None:
+    if tag_of(layer).role in ("classes", "labels") and layer.source.path:
         # napari selects each layer as it comes, which leaves the contours selected.
-        QTimer.singleShot(0, partial(_select_result, layers, key))
+        QTimer.singleShot(0, lambda: layer in layers and layers.selection.select_only(layer))
 
 
-def _select_result(layers: Any, key: str) -> None:
-    for layer in layers:
-        if tag_of(layer).image == key and tag_of(layer).role in ("classes", "labels"):
-            layers.selection.active = layer
+def _reread(layer: Image, path: Path, layers: Any) -> bool:
+    """Replace what napari's reader made of a photograph, if the command would read it otherwise.
+
+    That reader knows nothing of EXIF turns, palettes or planar colour. True if the layer is to go.
+    """
+    if path.suffix.lower() not in IMAGE_SUFFIXES or type(layer.data) is not np.ndarray:
+        return False
+    with suppress(InputError):
+        header = io.open_image(path, series=1)
+        is_one_picture = header.axes == "YX" or (header.axes == "YXC" and header.rgb)
+        if is_one_picture and layer.source.parent is None and layer.data.size < _MOST_REREAD:
+            picture = io.read_image(path, series=1)
+            if layer.rgb == picture.rgb and np.array_equal(layer.data, picture.data):
+                return False
+            if not np.array_equal(layer.data, magic_imread([str(path)])):
+                return False  # the user has changed the pixels since
+            tag, transform = Tag(path=path), picture.transform
+            ((data, keywords, _),) = from_picture(picture, [layer.name], tag, transform)
+            if layer.rgb == picture.rgb and layer.data.ndim == data.ndim:
+                layer.data = data
+                layer.reset_contrast_limits()
+                return False
+            QTimer.singleShot(0, partial(_exchange, layers, layer, Image(data, **keywords)))
+            return True
+    return False
+
+
+def _exchange(layers: Any, old: Image, new: Image) -> None:
+    if old in layers:
+        at, name = layers.index(old), old.name
+        layers.remove(old)
+        new.name = name
+        layers.insert(at, new)
 
 
 def _calibrate(layer: Layer, layers: Any) -> None:
-    """Give an image the pixel size that napari's own reader has left out."""
+    """Give an image the pixels and the pixel size that Open would."""
     if not isinstance(layer, Image) or tag_of(layer).path or not layer.source.path:
         return
     path = Path(layer.source.path)
     retag(layer, path=path)
+    if path.is_file() and is_unplaced(layer) and _reread(layer, path, layers):
+        return
     if path.suffix.lower() not in _CALIBRATED or not path.exists() or not is_unplaced(layer):
         return
     with suppress(InputError):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from napari_accv.arrays import Array
 from napari_accv.plugin.layers.contour import Contour
-from napari_accv.plugin.layers.outcome import Outcome
 from napari_accv.plugin.layers.selection import Source
+from napari_accv.result.result import Result
 from napari_accv.settings import Settings
 
 
@@ -18,28 +19,21 @@ class Request:
     mode: str
     settings: Settings
     choices: dict[str, str]
-    #: The user's painting, in the shape of the window.
-    seeds: Array | None = None
-    corrections: Array | None = None
-    #: True where corrections have been painted since the last finished run.
-    new_strokes: Array | None = None
-    #: The seeds layer was made with other settings, and is to be brought up to date.
+    #: The seeds and corrections that the user has painted, by role.
+    paintings: Mapping[str, Array] = field(default_factory=dict)
+    #: The seeds on view were found with other settings, and are to be brought up to date.
     refresh_seeds: bool = False
-    #: The last finished smear result in the same window.
-    earlier: Outcome | None = None
     #: The phase fields are on view, so that every frame needs them.
     with_fields: bool = False
 
 
 @dataclass(frozen=True)
 class Frame:
-    #: By role, in the shape of the window. The first is the one to look at.
-    labels: dict[str, Array]
-    phases: int = 0
-    #: None leaves the contours, the fields and what is visible as they are.
+    result: Result | None = None
+    #: The result is the run's last word, and goes to the document.
+    is_last: bool = False
+    seeds: Array | None = None
+    #: None leaves the contours, the phase fields and what is visible as they are.
     contours: list[Contour] | None = None
-    fields: Array | None = None
-    #: The run came to its end. Only then does a smear have an outcome.
-    is_finished: bool = False
-    outcome: Outcome | None = None
+    phase_fields: Array | None = None
     notes: list[str] = field(default_factory=list)

@@ -1,10 +1,9 @@
-"""Where layers lie: their transforms, their pixel size, and the part that is segmented."""
+"""Where layers lie: their transforms and their pixel size."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -15,10 +14,11 @@ from napari.utils.transforms import Affine
 from pint import get_application_registry
 
 from napari_accv.arrays import Array
+from napari_accv.result.place import Window
 
 #: Keywords of a napari layer, as plain lists.
 Transform = dict[str, Any]
-Index = tuple[int | slice, ...]
+
 TRANSFORM_KEYS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -108,82 +108,17 @@ def calibrated(axes: str, spacing: Mapping[str, float]) -> Transform:
     }
 
 
-@dataclass(frozen=True)
-class Window:
-    """The part of an image that outputs cover. Each tuple has one entry an axis of the image."""
-
-    #: In steps of the window's own grid.
-    start: tuple[int, ...]
-    shape: tuple[int, ...]
-    #: The image's pixels to one of the window's: more on a coarse level, and along the channels.
-    step: tuple[float, ...]
-    #: Leading axes that outputs lack: a first axis of channels. Any other keeps a length of 1.
-    dropped: int = 0
-
-    @property
-    def layer_shape(self) -> tuple[int, ...]:
-        return self.shape[self.dropped :]
-
-    def to_image(self, points: Any, axes: Sequence[int] | None = None) -> Array:
-        """The image's coordinates of the window's, along all axes or the given ones."""
-        chosen = slice(None) if axes is None else list(axes)
-        start, step = np.array(self.start)[chosen], np.array(self.step)[chosen]
-        return np.asarray((start + np.asarray(points) + 0.5) * step - 0.5)
-
-    def transform(self, image: Transform) -> Transform:
-        """The transform that lays an output exactly on its image."""
-        ndim, first = len(self.shape), self.dropped
-        shear = np.array(image["shear"])
-        # As a vector, it lists the upper triangle row by row.
-        skipped = sum(range(ndim - first, ndim))
-        return {
-            "scale": np.multiply(image["scale"], self.step)[first:].tolist(),
-            "translate": apply(_physical(image, ndim), self.to_image(0))[first:].tolist(),
-            "rotate": np.array(image["rotate"])[first:, first:].tolist(),
-            "shear": (shear[first:, first:] if shear.ndim == 2 else shear[skipped:]).tolist(),
-            "affine": np.array(image["affine"])[first:, first:].tolist(),
-            "units": image["units"][first:],
-        }
-
-
-@dataclass(frozen=True)
-class Planes:
-    """The planes of a window, numbered from 0; or its volumes, given three axes."""
-
-    window: Window
-    #: The image's axes along which a plane extends.
-    axes: tuple[int, ...]
-
-    @property
-    def _grid(self) -> list[int]:
-        return [1 if axis in self.axes else size for axis, size in enumerate(self.window.shape)]
-
-    @property
-    def count(self) -> int:
-        return math.prod(self._grid)
-
-    def point(self, number: int) -> tuple[int, ...]:
-        """The plane's first pixel."""
-        return tuple(map(int, np.unravel_index(number, self._grid)))
-
-    def number_at(self, point: Any) -> int:
-        return int(np.ravel_multi_index(tuple(point), self._grid, mode="clip"))
-
-    def index(self, number: int) -> Index:
-        places = enumerate(self.point(number))
-        return tuple(slice(None) if axis in self.axes else at for axis, at in places)
-
-    def joined(self, parts: Mapping[int, Array]) -> Array:
-        """Planes, by number, as one array of the window's shape. Missing ones are 0."""
-        if self.count == 1:
-            return parts[0].reshape(self.window.shape)
-        whole = np.zeros(self.window.shape, np.result_type(*{x.dtype for x in parts.values()}))
-        for number, part in parts.items():
-            whole[self.index(number)] = part
-        return whole
-
-    def vertices(self, number: int, path: Array) -> Array:
-        """Rows and columns of one plane, along all the axes of an output layer."""
-        vertices = np.tile(np.array(self.point(number), np.float32), (len(path), 1))
-        vertices[:, self.axes] = path
-        return vertices[:, self.window.dropped :]
+def window_transform(window: Window, image: Transform) -> Transform:
+    """The transform that lays an output exactly on its image."""
+    ndim, first = len(window.shape), window.dropped
+    shear = np.array(image["shear"])
+    # As a vector, it lists the upper triangle row by row.
+    skipped = sum(range(ndim - first, ndim))
+    return {
+        "scale": np.multiply(image["scale"], window.step)[first:].tolist(),
+        "translate": apply(_physical(image, ndim), window.to_image(0))[first:].tolist(),
+        "rotate": np.array(image["rotate"])[first:, first:].tolist(),
+        "shear": (shear[first:, first:] if shear.ndim == 2 else shear[skipped:]).tolist(),
+        "affine": np.array(image["affine"])[first:, first:].tolist(),
+        "units": image["units"][first:],
+    }

@@ -10,9 +10,9 @@ import numpy as np
 from napari.layers import Points, Shapes
 
 from napari_accv.plugin.layers.contour import Contour
-from napari_accv.plugin.layers.geometry import Window
 from napari_accv.plugin.layers.outputs import Outputs
-from napari_accv.plugin.layers.tags import Tag, image_key, retag
+from napari_accv.plugin.layers.tags import Tag, retag
+from napari_accv.result.place import Window
 
 _SCALE_COLOUR = "#e6007e"
 # As shares of the circle's diameter: its line's width, and its distance from the corner.
@@ -22,14 +22,13 @@ _NUMBER_STYLE = {"string": "{cell}", "color": "#101010", "size": 9}
 
 def scale_layer(outputs: Outputs) -> Shapes:
     """It counts in the image's own pixels, and is seen on every plane."""
-    if (layer := outputs.get("scale")) is None:
-        image = outputs.image
-        shape = tuple(image.level_shapes[0].tolist())
-        window = Window((0,) * image.ndim, shape, (1.0,) * image.ndim, dropped=image.ndim - 2)
-        tag = Tag(image=image_key(image), role="scale", window=window)
+    if (layer := outputs.layers.get("scale")) is None:
+        assert outputs.image is not None
+        shape = outputs.image.level_shapes[0].tolist()
+        tag = Tag(role="scale", window=Window.whole(shape, dropped=len(shape) - 2))
         look = {"opacity": 1, "edge_color": _SCALE_COLOUR, "face_color": "transparent"}
         layer = Shapes(ndim=2, **look, **outputs.keywords(tag))
-        outputs.add_quietly(layer)
+        outputs.add(layer)
     return layer
 
 
@@ -57,10 +56,10 @@ def draw_numbers(outputs: Outputs, window: Window, contours: Sequence[Contour]) 
         (len(cells), len(window.layer_shape)),
     )
     features = {"cell": np.array([contour.cell for contour in cells], int)}
-    tag = Tag(image=image_key(outputs.image), role="numbers", window=window)
-    if (layer := outputs.get("numbers")) is None:
+    tag = Tag(role="numbers", window=window)
+    if (layer := outputs.layers.get("numbers")) is None:
         look = {"face_color": "transparent", "border_color": "transparent", "text": _NUMBER_STYLE}
-        outputs.add_quietly(Points(places, features=features, **look, **outputs.keywords(tag)))
+        outputs.add(Points(places, features=features, **look, **outputs.keywords(tag)))
     else:
         retag(layer, window=window)
         outputs.follow_image()

@@ -71,11 +71,10 @@ def to_label_image(data: Any, state: dict[str, Any]) -> io.LabelImage:
 def from_label_image(labels: io.LabelImage, name: str, tag: Tag) -> LayerData:
     tag = replace(
         tag,
-        names=labels.names,
+        names=labels.names or tag.names,
         colours=labels.colours,
         mode=labels.mode or tag.mode,
         settings=labels.settings or tag.settings,
-        version=labels.version,
     )
     keywords = placement(labels.axes, labels.spacing, labels.transform, tag) | label_style(tag)
     data = [labels.data, *labels.coarser] if labels.coarser else labels.data

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-import uuid
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,10 +16,12 @@ from napari_accv import io
 from napari_accv.io.files import reading
 from napari_accv.io.images import IMAGE_SUFFIXES
 from napari_accv.io.regions import planes_of, shape_vertices
-from napari_accv.plugin.layers.geometry import Window, is_unplaced, to_world, transform_of
+from napari_accv.plugin.document.document import Document
+from napari_accv.plugin.layers.geometry import is_unplaced, to_world, transform_of, window_transform
 from napari_accv.plugin.layers.layer_data import LayerData, axes_of, from_label_image, from_picture
 from napari_accv.plugin.layers.reopening import from_bundle
 from napari_accv.plugin.layers.tags import Tag, tag_of
+from napari_accv.result.place import Window
 
 _LABELS = re.compile(r"(.*)\.labels\.(tiff?|png|zarr)", re.IGNORECASE)
 _MOST_LOADED_BYTES = 2**28
@@ -52,9 +53,9 @@ def read_layers(path: Path, series: int = 1) -> list[LayerData]:
     is_small = pyramid.levels[0].nbytes <= _MOST_LOADED_BYTES and len(pyramid.levels) == 1
     picture = io.read_image(path, series=series) if is_small else pyramid
     name = f"{path.stem} series {series}" if picture.note else path.stem
-    # The channels of one file share their outputs.
+    # The channels of one file share a document.
     layers = from_picture(
-        picture, [name], Tag(image=uuid.uuid4().hex, path=path), picture.transform
+        picture, [name], Tag(Document(), is_new=True, path=path), picture.transform
     )
     if picture.note:
         layers[0][1]["metadata"][_NOTE] = picture.note
@@ -65,9 +66,9 @@ def _labels(labels: io.LabelImage, name: str) -> LayerData:
     """Labels that only count pixels are laid on the image in front, if they have its shape."""
     image, ndim = _front_image(), labels.data.ndim
     is_plain = np.allclose(to_world(labels.transform, ndim), np.eye(ndim + 1))
-    is_plain = is_plain and bool(labels.transform or not labels.spacing)
     fits = image is not None and tuple(image.level_shapes[0]) == labels.data.shape
-    if is_plain and fits and not is_unplaced(image):
+    # With a pixel size that the image lacks, they would be drawn at another scale than it.
+    if is_plain and fits and (labels.transform or not labels.spacing or is_unplaced(image)):
         labels = replace(labels, transform=transform_of(image))
     return from_label_image(labels, name, Tag())
 
@@ -96,8 +97,8 @@ def _shapes(regions: list[io.Region], name: str) -> LayerData:
         },
     }
     if image is not None:
-        whole = Window((0,) * ndim, (1,) * ndim, (1.0,) * ndim, dropped=ndim - 2 - planes.shape[1])
-        keywords |= whole.transform(transform_of(image))
+        whole = Window.whole((1,) * ndim, dropped=ndim - 2 - planes.shape[1])
+        keywords |= window_transform(whole, transform_of(image))
         keywords["axis_labels"] = image.axis_labels[whole.dropped :]
     elif planes.shape[1] == 1 and any(region.t for region in regions):
         keywords["axis_labels"] = tuple("tyx")

@@ -7,20 +7,25 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from napari_accv import io
 from napari_accv.errors import InputError
 from napari_accv.io.regions import from_corners, to_corners
+from napari_accv.io.result_regions import result_regions, with_plane_axes
 from napari_accv.plugin.layers.layer_data import LayerData, axes_of, to_label_image
 from napari_accv.plugin.layers.masking import rings_of_shapes
 from napari_accv.plugin.layers.selection import MOST_STACK
-from napari_accv.plugin.layers.tags import has_changed, tag_in
-from napari_accv.plugin.layers.whole_outlines import outline_regions
-from napari_accv.plugin.layers.whole_result import to_bundle
+from napari_accv.plugin.layers.tags import tag_in
+from napari_accv.plugin.layers.whole_result import document_in, holds_contours, to_bundle
+from napari_accv.result.result import Result
 
 
 def write_result(path: str, layers: Sequence[LayerData]) -> list[str]:
     """`*.accv`."""
-    io.write_bundle(path, to_bundle(layers))
+    document = document_in(layers)
+    io.write_bundle(path, to_bundle(document, layers))
+    document.saved_revision = document.revision
     return [path]
 
 
@@ -33,13 +38,10 @@ def write_labels(path: str, data: Any, state: dict[str, Any]) -> list[str]:
 def write_outlines(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     """Labels for Fiji or QuPath, in the pixels of the whole image even if they cover a part."""
     labels, tag = to_label_image(data, state), tag_in(state.get("metadata"))
-    if tag.outcome and tag.role in ("cells", "platelets") and not has_changed(data, tag):
-        roles = ("cells", "platelets") if tag.role == "cells" else ("platelets",)
-        io.write_regions(path, list(outline_regions(tag.outcome, labels.axes, *roles)))
-        return [path]
+    if result := _result_shown(data, state):
+        return write_objects(path, result, labels.axes, None if tag.role == "cells" else tag.role)
     if labels.data.size > MOST_STACK:
         raise InputError("These labels are too large to outline here; save them as .labels.zarr.")
-    labels = replace(labels, names=tag.names_by_id())
     regions = io.trace_regions(labels, split=tag.role == "classes")
     if (window := tag.window) is not None and window.layer_shape == labels.data.shape:
         first = dict(zip(labels.axes, window.start[window.dropped :], strict=True))
@@ -56,14 +58,23 @@ def write_outlines(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     return [path]
 
 
+def write_objects(path: str, result: Result, axes: str, only: str | None = None) -> list[str]:
+    """The whole outlines of all sets, or of one, with their rows."""
+    sets = {name: own for name, own in result.sets.items() if only in (None, name)}
+    tables = {name: with_plane_axes(result, own.table, axes) for name, own in sets.items()}
+    io.write_regions(path, result_regions(result, tables))
+    return [path]
+
+
 def write_shapes(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     """The closed shapes of a Shapes layer for Fiji or QuPath."""
     features, tag = state.get("features", {}), tag_in(state.get("metadata"))
-    if (window := tag.window) and tag.outcome and not has_changed(list(data), tag):
+    window = tag.window
+    if any(contour.cell for contour in tag.contours) and holds_contours(data, tag):
         # The layer draws only so many, and those simplified.
-        axes = axes_of(state, len(window.layer_shape))
-        io.write_regions(path, list(outline_regions(tag.outcome, axes, "cells", "platelets")))
-        return [path]
+        result = document_in([(data, state, "shapes")]).result
+        if result is not None and result.place.window == window:
+            return write_objects(path, result, axes_of(state, len(window.layer_shape)))
     regions = []
     for index, ring in rings_of_shapes(data, state["shape_type"]).items():
         if window is not None:
@@ -78,15 +89,20 @@ def write_shapes(path: str, data: Any, state: dict[str, Any]) -> list[str]:
 
 
 def write_table(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    """The table that belongs to a layer of cells or of platelets."""
-    tag = tag_in(state.get("metadata"))
-    table = tag.outcome.platelet_table if tag.outcome and tag.role == "platelets" else tag.table
-    if table is None:
+    """The table that belongs to a layer of cells, or of any other set."""
+    tag, result = tag_in(state.get("metadata")), _result_shown(data, state)
+    if (table := result.table_of(tag.role) if result else tag.table) is None:
         raise InputError(
             f"There is no table to save as {Path(path).name}; select the cells layer of a "
-            "Blood smear run, or press Measure again."
+            "Blood smear run, and not a copy of it that was changed."
         )
-    if has_changed(data, tag):
-        raise InputError("The cells were edited since they were measured; press Measure again.")
     io.write_table(path, table)
     return [path]
+
+
+def _result_shown(data: Any, state: dict[str, Any]) -> Result | None:
+    """The result, if these labels are one of its sets as it is now."""
+    role, result = tag_in(state.get("metadata")).role, document_in([(data, state, "")]).result
+    if result is None or role not in result.sets:
+        return None
+    return result if np.array_equal(data, result.label_images()[role]) else None

@@ -18,9 +18,10 @@ from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.model.image import Image, check_image
 from napari_accv.plugin.layers import geometry
-from napari_accv.plugin.layers.geometry import Index, Planes, Window, apply, to_world, transform_of
+from napari_accv.plugin.layers.geometry import apply, to_world, transform_of
 from napari_accv.plugin.layers.masking import Mask, widened
 from napari_accv.plugin.layers.tags import tag_of
+from napari_accv.result.place import Index, PixelSize, Place, Window
 
 #: The most pixels of a lazy plane, of a volume, and of all the planes of a stack together.
 MOST_LAZY, MOST_VOLUME, MOST_STACK = 2**23, 2**26, 2**28
@@ -46,7 +47,8 @@ class Source:
 
     arrays: tuple[Any, ...]
     rgb: bool
-    channel_axis: int | None
+    #: Transparent pixels are left out, as they are of a smear.
+    heed_alpha: bool
     window: Window
     #: The image's axes that are solved together, and the two of them on view.
     space: tuple[int, ...]
@@ -54,9 +56,7 @@ class Source:
     #: The pixel of the window in the middle of the view.
     focus: tuple[int, ...]
     spacing: tuple[float, ...]
-    #: In micrometres: of a square of the same area, and as the table takes it, oblong or not.
-    pixel_size: float | None
-    pixel_sides: float | tuple[float, float] | None
+    pixel_size: PixelSize | None
     mask: Mask | None
     #: From the window's indices to the world, along all the viewer's axes.
     matrix: Array
@@ -64,13 +64,13 @@ class Source:
     follows_view: bool
 
     @property
-    def planes(self) -> Planes:
-        return Planes(self.window, self.plane)
+    def planes(self) -> Place:
+        return Place(self.window, self.plane)
 
     @property
-    def parts(self) -> Planes:
+    def parts(self) -> Place:
         """The planes, or the one volume, that are solved one after another."""
-        return Planes(self.window, self.space)
+        return Place(self.window, self.space)
 
     @property
     def part_on_view(self) -> int:
@@ -83,11 +83,16 @@ class Source:
     @cached_property
     def inside(self) -> Array | None:
         """The mask on the window."""
+        opaque = None
+        if self.heed_alpha and self.rgb and self.arrays[0].shape[-1] == 4:
+            opaque = np.asarray(_cropped(self.arrays, self.window)[..., 3] > 0)
+            opaque = opaque if opaque.any() else None  # some programs leave all of the alpha at 0
         if self.mask is None:
-            return None
+            return opaque
         ndim = len(self.window.shape)
         plane = (self.plane[0] - ndim, self.plane[1] - ndim)
         inside = self.mask.on(self.matrix, self.window.shape, plane)
+        inside = inside if opaque is None else inside & opaque
         if not inside.any():
             raise InputError("The mask covers none of the image; draw on it, or change Region.")
         return inside
@@ -95,26 +100,38 @@ class Source:
     @cached_property
     def pixels(self) -> Any:
         """The window with a last axis of channels, lazy if the image is."""
-        import dask.array as da
-
-        box = [slice(a, a + n) for a, n in zip(self.window.start, self.window.shape, strict=True)]
-        if self.channel_axis is not None:
-            box[self.channel_axis] = slice(None)
-        parts = [
-            (data if isinstance(data, np.ndarray | da.Array) else da.from_array(data))[tuple(box)]
-            for data in self.arrays
-        ]
-        if self.rgb:
-            return parts[0][..., :3]
-        if self.channel_axis is not None:
-            return np.swapaxes(parts[0][..., None], self.channel_axis, -1)
-        return np.stack(parts, axis=-1) if len(parts) > 1 else parts[0][..., None]
+        return _cropped(self.arrays, self.window)[..., : 3 if self.rgb else None]
 
     def read(self, index: Index) -> Image:
         """Load one part."""
         pixels = np.asarray(self.pixels[index])
         mask = None if self.inside is None else self.inside[index]
         return check_image(pixels, mask=mask, axes="ZYXC"[-pixels.ndim :], spacing=self.spacing)
+
+
+def _cropped(arrays: Sequence[Any], window: Window) -> Any:
+    import dask.array as da
+
+    lazy = (x if isinstance(x, np.ndarray | da.Array) else da.from_array(x) for x in arrays)
+    parts = [window.crop(each) for each in lazy]
+    return parts[0] if len(parts) == 1 or parts[0] is None else np.concatenate(parts, axis=-1)
+
+
+def window_pixels(layers: Sequence[ImageLayer], window: Window) -> Array | None:
+    """What the layers hold now in a window of full resolution; None if it no longer fits."""
+    pixels = _cropped([x.data[0] if x.multiscale else x.data for x in layers], window)
+    return None if pixels is None else np.asarray(pixels[..., : 3 if layers[0].rgb else None])
+
+
+def pixel_sides(image: ImageLayer, window: Window, plane: Sequence[int]) -> PixelSize | None:
+    """Micrometres a pixel of the window: as the user typed it, or else by the layer's scale."""
+    if typed := tag_of(image).pixel_size:
+        return typed * window.step[plane[1]]
+    if (size := geometry.pixel_size_of(image, plane)) is None:
+        return None
+    steps = np.multiply(geometry.steps_of(transform_of(image), image.ndim), window.step)
+    height, width = steps[list(plane)].tolist()
+    return size * window.step[plane[1]] if np.isclose(height, width) else (height, width)
 
 
 def is_lazy(image: ImageLayer) -> bool:
@@ -129,18 +146,12 @@ def plane_axes(viewer: ViewerModel, image: ImageLayer) -> tuple[int, int]:
 
 
 def resolve(
-    viewer: ViewerModel,
-    selection: Selection,
-    *,
-    coarse: bool,
-    keep: Window | None = None,
-    window: Window | None = None,
+    viewer: ViewerModel, selection: Selection, mode: str, keep: Window | None = None
 ) -> Source:
     """Turn a selection into a window of the image.
 
-    With `coarse`, a region too large for memory is taken from a lower resolution. The window
-    `keep` stands in for the region on view while the view's middle lies inside it. A given
-    `window`, of full resolution, is taken as it is.
+    For phases, a region too large for memory is taken from a lower resolution. The window `keep`
+    stands in for the region on view while the view's middle lies inside it.
     """
     image, channel_axis = selection.image, selection.channel_axis
     ndim, plane = image.ndim, plane_axes(viewer, image)
@@ -156,25 +167,19 @@ def resolve(
     mask = None if isinstance(selection.region, str) else Mask.of(selection.region, point)
     is_drawn = mask is not None and bool(mask.rings)
     follows_view = selection.region == "view" or (is_lazy(image) and not is_drawn)
-    level = 0
-    if window is None:
-        outline = None
-        if follows_view:
-            outline = _kept(keep, middle, plane, on_view)
-        elif is_lazy(image) and mask is not None:
-            outline = np.concatenate(mask.rings_on(placed))[:, -ndim:]
-        low, high = _box(image, outline, plane)
-        for axis in others:
-            if axis not in space and selection.scope != "planes":
-                low[axis], high[axis] = middle[axis], middle[axis] + 1
-        level, window = _fitting_window(selection, low, high, space, coarse)
+    outline = None
+    if follows_view:
+        outline = _kept(keep, middle, plane, on_view)
+    elif is_lazy(image) and mask is not None:
+        outline = np.concatenate(mask.rings_on(placed))[:, -ndim:]
+    low, high = _box(image, outline, plane)
+    for axis in others:
+        if axis not in space and selection.scope != "planes":
+            low[axis], high[axis] = middle[axis], middle[axis] + 1
+    level, window = _fitting_window(selection, low, high, space, coarse=mode == "phases")
 
     layers = selection.channels or (image,)
     steps = np.multiply(geometry.steps_of(transform_of(image), ndim), window.step)
-    pixel_size = tag_of(image).pixel_size or geometry.pixel_size_of(image, plane)
-    pixel_sides: Any = pixel_size and pixel_size * window.step[plane[1]]
-    if pixel_size and not tag_of(image).pixel_size and not np.isclose(*steps[list(plane)]):
-        pixel_sides = tuple(steps[list(plane)].tolist())
     if len({geometry.micrometres(image.units[axis]) is None for axis in space}) > 1:
         steps[:] = 1  # a depth in planes says nothing beside a width in micrometres
     focus = (middle // window.step - window.start).clip(0, np.subtract(window.shape, 1))
@@ -183,14 +188,13 @@ def resolve(
     return Source(
         arrays=tuple(layer.data[level] if layer.multiscale else layer.data for layer in layers),
         rgb=image.rgb,
-        channel_axis=channel_axis,
+        heed_alpha=mode == "smear",
         window=window,
         space=space,
         plane=plane,
         focus=tuple(map(int, focus)),
         spacing=tuple(float(steps[axis]) for axis in space),
-        pixel_size=pixel_size and pixel_size * window.step[plane[1]],
-        pixel_sides=pixel_sides,
+        pixel_size=pixel_sides(image, window, plane),
         mask=mask,
         matrix=placed @ widened(to_image, [0] * len(point)),
         follows_view=follows_view,

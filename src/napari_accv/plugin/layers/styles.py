@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,65 +12,71 @@ from napari.utils.colormaps import Colormap, CyclicLabelColormap, label_colormap
 from napari.utils.colormaps.standardize_color import transform_color
 
 from napari_accv import palette
-from napari_accv.plugin.layers.tags import PAINTINGS, Tag
+from napari_accv.arrays import Array
+from napari_accv.io.results import layer_legend
+from napari_accv.plugin.document.document import Document, Painting
+from napari_accv.plugin.layers.tags import Tag
+from napari_accv.result.result import Result
+from napari_accv.result.sets import SETS
 
 _FIELD_COLOURS = ("#ff00c8", "#00e5ff", "#7cff00", "#ff8c00")
 # Dark, so that an outline is not taken for a class.
 _CELL_OUTLINES = ("#101010", "#1b1464", "#4b0f3f", "#0b3d3a", "#3d2b0b")
 _OPACITY = {
     "seeds": 0.5, "corrections": 0.9, "labels": 0.35, "classes": 0.22, "cells": 0.8,
-    "platelets": 0.45, "kinds": 0.35,
+    "kinds": 0.35,
 }  # fmt: skip
 _MOST_CYCLED = 2**14
+# napari pauses when it outlines more pixels than this.
 _MOST_OUTLINED = 2**21
 
 
-def legend(mode: str | None, phases: int) -> tuple[dict[int, str], dict[int, str]]:
-    """The names and colours of the ids that can be painted."""
-    if mode == "smear":
-        return palette.PAINT_NAMES, palette.PAINT_COLOURS
-    return palette.phase_names(phases), palette.phase_colours(phases)
-
-
-def tag_for(made_by: Tag, role: str, phases: int = 0) -> Tag:
-    """The tag of one output, given that of any other of the same run."""
-    names, colours = legend(made_by.mode, phases) if role in (*PAINTINGS, "labels") else ({}, {})
-    if role == "classes":
-        names, colours = palette.CLASS_NAMES, palette.CLASS_COLOURS
-    outcome = None if role in PAINTINGS else made_by.outcome
-    return replace(
-        made_by, role=role, names=names, colours=colours, outcome=outcome,
-        table=outcome.table if outcome and role == "cells" else None,
-        owner=None, known=None, painted=False, applied=None, contours=(),
+def result_tag(document: Document, result: Result) -> Tag:
+    """What all the layers of a result share."""
+    size = result.pixel_size if isinstance(result.pixel_size, float) else None
+    return Tag(
+        document, window=result.place.window, mode=result.mode,
+        settings=result.provenance.settings, pixel_size=size,
     )  # fmt: skip
+
+
+def result_layers(document: Document, result: Result) -> Iterator[tuple[Tag, Array]]:
+    """The tag and the labels of each of a result's layers. The classes or phases come first."""
+    tag, (role, names, colours) = result_tag(document, result), layer_legend(result)
+    images = result.label_images()
+    yield replace(tag, role=role, names=names, colours=colours), images.pop("classes")
+    for name, labels in images.items():
+        key, types, table = SETS[name].key, SETS[name].types, result.table_of(name)
+        names = dict(zip(table[key], table["type"] + f" {key}", strict=True)) if types[1:] else {}
+        yield replace(tag, role=name, names=names), labels
+
+
+def painting_tag(document: Document, role: str, own: Painting) -> Tag:
+    names, colours = palette.paint_legend(own.mode, max(own.settings.phases, own.labels.max()))
+    return Tag(
+        document, role, False, own.window, own.mode, own.settings, names=names, colours=colours
+    )
 
 
 def label_style(tag: Tag) -> dict[str, Any]:
     """Keywords for a Labels layer: its colours, and the features that napari shows on hover."""
-    style: dict[str, Any] = {"opacity": _OPACITY.get(tag.role, 0.6)}
+    style: dict[str, Any] = {"opacity": _OPACITY.get(tag.role, 0.45 if tag.role in SETS else 0.6)}
     if tag.colours:
         style["colormap"] = _colormap(tag.colours)
-    elif tag.role == "platelets":
+    elif tag.role in SETS and len(types := SETS[tag.role].types) == 1:
         # napari passes over a cycle's first colour for every id but 0.
-        style["colormap"] = CyclicLabelColormap(
-            colors=["transparent", *[palette.PLATELET_COLOUR] * 2]
-        )
-    if names := tag.names_by_id():
+        style["colormap"] = CyclicLabelColormap(colors=["transparent", *[types[0].colour] * 2])
+    if names := tag.names:
         names = {0: "background" if tag.role in ("classes", "cells") else "none"} | names
         style["features"] = {"index": list(names), "class": list(names.values())}
     return style
-
-
-def is_outlined(cells: Labels) -> bool:
-    """Whether the cells are few enough pixels for napari to outline them without a pause."""
-    return bool(np.prod(cells.data.shape[-2:]) <= _MOST_OUTLINED)
 
 
 def finish_labels(layer: Labels, role: str) -> None:
     """Set what napari takes no keyword for. Cells are outlined, to show how they were split."""
     side = max(layer.data.shape[-2:])
     layer.brush_size = max(3, side // 100)
-    if role == "cells" and is_outlined(layer):
+    if role == "cells" and np.prod(layer.data.shape[-2:]) <= _MOST_OUTLINED:
         layer.colormap = CyclicLabelColormap(colors=["transparent", *_CELL_OUTLINES])
         layer.contour = max(1, round(side / 500))
 

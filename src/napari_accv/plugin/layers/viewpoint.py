@@ -10,54 +10,52 @@ from napari.layers import Image
 
 from napari_accv.arrays import Array
 from napari_accv.plugin.layers.geometry import (
-    Planes,
     apply,
     to_world,
     transform_of,
     world_unit_sizes,
 )
-from napari_accv.plugin.layers.outcome import Outcome
+from napari_accv.result.place import Place
+from napari_accv.result.result import Result
 
 #: How much of the canvas a cell fills when the view goes to it.
 _CELL_SHARE = 0.3
 
 
-def in_window(
-    viewer: ViewerModel, image: Image, planes: Planes, position: Sequence[float]
-) -> Array:
+def in_window(viewer: ViewerModel, image: Image, place: Place, position: Sequence[float]) -> Array:
     """A place in the world, along each axis of the window."""
     world = position[-image.ndim :] * world_unit_sizes(viewer.dims, image)[-image.ndim :]
     point = apply(np.linalg.inv(to_world(transform_of(image), image.ndim)), world)
-    return np.asarray((point + 0.5) / planes.window.step - 0.5 - planes.window.start)
+    return np.asarray((point + 0.5) / place.window.step - 0.5 - place.window.start)
 
 
-def middle(viewer: ViewerModel, image: Image, planes: Planes) -> Array:
+def middle(viewer: ViewerModel, image: Image, place: Place) -> Array:
     """The pixel of the window that is nearest to the middle of the view."""
     position, shown = np.array(viewer.dims.point, float), list(viewer.dims.displayed[-2:])
     position[shown] = viewer.scene.camera.center[-2:]
-    point = in_window(viewer, image, planes, position.tolist()).round()
-    return np.asarray(point.clip(0, np.subtract(planes.window.shape, 1)), int)
+    point = in_window(viewer, image, place, position.tolist()).round()
+    return np.asarray(point.clip(0, np.subtract(place.window.shape, 1)), int)
 
 
-def shows_one_of(viewer: ViewerModel, image: Image, planes: Planes) -> bool:
+def shows_one_of(viewer: ViewerModel, image: Image, place: Place) -> bool:
     """False if the sliders are on another plane of the image."""
-    point = in_window(viewer, image, planes, viewer.dims.point).round()
-    sizes = enumerate(planes.window.shape)
-    return all(axis in planes.axes or 0 <= point[axis] < size for axis, size in sizes)
+    point = in_window(viewer, image, place, viewer.dims.point).round()
+    sizes = enumerate(place.window.shape)
+    return all(axis in place.axes or 0 <= point[axis] < size for axis, size in sizes)
 
 
-def go_to_cell(viewer: ViewerModel, image: Image, outcome: Outcome, cell: int) -> None:
+def go_to_cell(viewer: ViewerModel, image: Image, result: Result, cell: int) -> None:
     """Put a cell in the middle of the view."""
-    planes, dims = outcome.planes, viewer.dims
-    number = next(at for at, each in outcome.labellings.items() if cell in each.outlines)
-    outline = outcome.labellings[number].outlines[cell]
-    point = np.array(planes.point(number), float)
-    point[list(planes.axes)] = outline.mean(axis=0)
+    place, dims = result.place, viewer.dims
+    number = next(at for at, each in result.planes.items() if cell in each.outlines["cells"])
+    outline = result.planes[number].outlines["cells"][cell]
+    point = np.array(place.point(number), float)
+    point[list(place.axes)] = outline.mean(axis=0)
     matrix = to_world(transform_of(image), image.ndim)
     units = world_unit_sizes(dims, image)[-image.ndim :]
-    world = [*dims.point[: -image.ndim], *apply(matrix, planes.window.to_image(point)) / units]
-    if planes.count > 1:
+    world = [*dims.point[: -image.ndim], *apply(matrix, place.window.to_image(point)) / units]
+    if place.count > 1:
         dims.set_point(dims.not_displayed, [world[axis] for axis in dims.not_displayed])
-    width = np.ptp(outline, axis=0).max() * np.linalg.norm(matrix[:-1, planes.axes[1]] / units)
+    width = np.ptp(outline, axis=0).max() * np.linalg.norm(matrix[:-1, place.axes[1]] / units)
     viewer.scene.camera.center = tuple(world[axis] for axis in dims.displayed)
     viewer.scene.camera.zoom = _CELL_SHARE * min(viewer.canvas.size) / width

@@ -10,9 +10,8 @@ import numpy as np
 from qtpy.QtCore import QTimer
 
 from napari_accv.plugin.layers import guides
-from napari_accv.plugin.layers.outputs import Outputs
 from napari_accv.plugin.layers.selection import plane_axes
-from napari_accv.plugin.layers.tags import holds_edits, tag_of
+from napari_accv.plugin.layers.tags import tag_of
 from napari_accv.plugin.layers.whole_outlines import MOST_OUTLINES
 from napari_accv.plugin.panel.session import Session
 from napari_accv.settings import OPTIONS
@@ -25,7 +24,7 @@ _VIEW_REST = 250
 
 class CanvasTools:
     def __init__(self, session: Session) -> None:
-        self._session, self._result, self._viewer = session, session.result, session.viewer
+        self._session, self._viewer = session, session.viewer
         self._with_numbers = self._was_on_other_plane = False
         #: What the guides were last drawn for.
         self._scale_for: tuple[Any, ...] = ()
@@ -57,28 +56,22 @@ class CanvasTools:
             if np.hypot(*(event.pos - pressed)) > _CLICK_REACH:
                 return
             yield
-        self._result.pick(self._result.cell_at(event.position))
+        self._session.pick(self._session.cell_at(event.position))
         self._session.acted.emit()
 
     def _view_moved(self, event: Any) -> None:
         self._view_timer.start()
 
     def _follow_view(self) -> None:
-        if self._result.is_on_other_plane != self._was_on_other_plane:
+        if self._session.is_on_other_plane != self._was_on_other_plane:
             self._was_on_other_plane = not self._was_on_other_plane
             self._session.acted.emit()
-        outcome, contours = self._result.outcome, self._result.layers.get("contours")
-        if (
-            outcome is None
-            or contours is None
-            or holds_edits(contours)
-            or self._viewer.dims.ndisplay == 3
-        ):
+        smear, view, task = self._session.smear, self._session.view, self._session.runner.task
+        if not (smear and view) or view.outputs.is_changed("contours") or (task and task.draws):
             return
-        count = len(outcome.table) + len(outcome.outlines("platelets"))
-        task = self._session.runner.task
-        if (outcome.planes.count > 1 or count > MOST_OUTLINES) and not (task and task.draws):
-            list(self._result.draw_outlines())
+        is_partly_drawn = smear.place.count > 1 or sum(smear.type_counts().values()) > MOST_OUTLINES
+        if is_partly_drawn and self._viewer.dims.ndisplay == 2:
+            list(view.draw_outlines())
             self.draw_guides()
 
     def show_numbers(self, wanted: bool) -> None:
@@ -87,19 +80,16 @@ class CanvasTools:
 
     def draw_guides(self) -> None:
         """Bring the scale's circle and the numbers up to date, if they have changed."""
-        if (image := self._result.image) is None or self._viewer.dims.ndisplay == 3:
+        view, smear = self._session.view, self._session.smear
+        if view is None or (image := view.image) is None or self._viewer.dims.ndisplay == 3:
             return
-        outputs, outcome, layers = (
-            Outputs(self._viewer, image),
-            self._result.outcome,
-            self._result.layers,
-        )
+        outputs, layers = view.outputs, view.layers
         given = self._session.controls.settings.cell_diameter
-        diameter = given or (outcome.cell_diameter if outcome else None)
+        diameter = given or (smear.cell_diameter if smear else None)
         is_upright = plane_axes(self._viewer, image) == (image.ndim - 2, image.ndim - 1)
         if self._session.inputs.mode.value != "smear" or not is_upright:
             diameter = None
-        corner = tuple(outcome.planes.window.start[-2:]) if outcome else (0, 0)
+        corner = tuple(smear.place.window.start[-2:]) if smear else (0, 0)
         scale_for = (image.unique_id, diameter, corner)
         if scale_for != self._scale_for and self._session.tool != "scale":
             self._scale_for = scale_for
@@ -107,11 +97,11 @@ class CanvasTools:
                 guides.draw_scale(guides.scale_layer(outputs), diameter, corner)
 
         tag = tag_of(layers["contours"]) if "contours" in layers else None
-        if self._with_numbers and outcome and tag and tag.contours is not self._numbers_for:
+        if self._with_numbers and smear and tag and tag.contours is not self._numbers_for:
             self._numbers_for = tag.contours
-            guides.draw_numbers(outputs, outcome.planes.window, tag.contours)
-            outputs.all()["numbers"].visible = True
-        elif not (self._with_numbers and outcome) and "numbers" in layers:
+            guides.draw_numbers(outputs, smear.place.window, tag.contours)
+            layers["numbers"].visible = True
+        elif not (self._with_numbers and smear) and "numbers" in layers:
             layers["numbers"].visible = False
 
     def draw_scale(self, wanted: bool) -> None:
@@ -119,20 +109,18 @@ class CanvasTools:
         self._session.tool = "scale" if wanted else None
         if wanted:
             self._viewer.dims.ndisplay = 2
-            layer = guides.scale_layer(
-                Outputs(self._viewer, self._session.inputs.selection().image)
-            )
+            layer = guides.scale_layer(self._session.current_view().outputs)
             layer.visible, layer.mode = True, "add_line"
             self._viewer.layers.selection.active = layer
             layer.events.data.connect(self._line_drawn)
             self._session.say("Drag across one ordinary red cell, from edge to edge.")
 
     def _leave_scale(self) -> None:
-        if self._session.tool != "scale" and (layer := self._result.layers.get("scale")):
+        if self._session.tool != "scale" and (layer := self._session.layers.get("scale")):
             layer.events.data.disconnect(self._line_drawn)
             if layer.mode == "add_line":
                 layer.mode, self._scale_for = "pan_zoom", ()
-                self._viewer.layers.selection.active = self._result.layers.get("classes") or layer
+                self._viewer.layers.selection.active = self._session.layers.get("classes") or layer
 
     def _line_drawn(self, event: Any) -> None:
         if event.action == "added" and len(event.value) and len(line := event.value[-1]) == 2:
@@ -151,7 +139,7 @@ class CanvasTools:
         session.controls.settings = session.controls.settings.replace(
             cell_diameter=round(length, 1)
         )
-        if session.runner.task is None and session.result.outcome is not None:
+        if session.runner.task is None and session.smear is not None:
             session.run()
         elif session.runner.task is None:
             session.say(f"A red cell is {length:.0f} px across. Press Run.")

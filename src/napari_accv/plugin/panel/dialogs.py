@@ -39,7 +39,11 @@ def ask_folder(parent: QWidget, title: str, start: Path | None = None) -> Path |
 
 
 def ask_save(
-    parent: QWidget, title: str, stem: str, kinds: Mapping[str, str], folder: Path | None = None
+    parent: QWidget | None,
+    title: str,
+    stem: str,
+    kinds: Mapping[str, str],
+    folder: Path | None = None,
 ) -> Path | None:
     """A path with one of the endings in `kinds`: as typed, or else that of the chosen filter."""
     filters = {f"{kind} (*{ending})": ending for kind, ending in kinds.items()}
@@ -57,7 +61,7 @@ def ask_save(
     return path if may_replace(parent, path) else None
 
 
-def may_replace(parent: QWidget, path: Path) -> bool:
+def may_replace(parent: QWidget | None, path: Path) -> bool:
     """For a name that the file dialog did not see."""
     if not path.exists():
         return True

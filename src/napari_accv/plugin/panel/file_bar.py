@@ -17,21 +17,21 @@ from napari_accv import io
 from napari_accv.errors import InputError
 from napari_accv.io.images import IMAGE_SUFFIXES
 from napari_accv.plugin.layers import saving
-from napari_accv.plugin.layers.layer_data import LayerData
+from napari_accv.plugin.layers.layer_data import LayerData, axes_of
 from napari_accv.plugin.layers.opening import series_in
-from napari_accv.plugin.layers.outcome import SMEAR_ROLES
-from napari_accv.plugin.layers.outputs import Outputs
 from napari_accv.plugin.layers.tags import tag_of
-from napari_accv.plugin.panel import dialogs, table_actions
+from napari_accv.plugin.panel import dialogs, unsaved
 from napari_accv.plugin.panel.building_blocks import button, row
+from napari_accv.plugin.panel.folder.review import FolderReview
 from napari_accv.plugin.panel.session import Session
 from napari_accv.plugin.work import file_tasks, folder_tasks
 from napari_accv.plugin.work.runner import Task
+from napari_accv.result.sets import SETS
 from napari_accv.settings import Settings
 
 _TABLE = {"Table": ".csv"}
 _SAVED = {
-    "Whole result, to carry on later": ".accv",
+    **unsaved.WHOLE_RESULT,
     "Labels as TIFF": ".labels.tif",
     "Labels as PNG": ".labels.png",
     "Outlines for Fiji": ".RoiSet.zip",
@@ -41,9 +41,8 @@ _OPENED = {"Images, results and outlines": (*IMAGE_SUFFIXES, ".accv", ".zip", ".
 
 
 class FileBar:
-    def __init__(self, session: Session, run_smears: Callable[[Path, Path], None]) -> None:
-        """`run_smears` takes a folder of smears and one for the results."""
-        self._run_smears = run_smears
+    def __init__(self, session: Session, folder: FolderReview) -> None:
+        self._folder = folder
         self._session, self._say, guarded = session, session.say, session.guarded
         self.save = button(
             "Save…", "Save the whole result, the labels, the outlines or the table.",
@@ -63,11 +62,19 @@ class FileBar:
         }.items():
             self.menu.addAction(text, guarded(action))
         self.settings.native.setMenu(self.menu)
-        self.container = row(self.save, self.settings, self.folder)
+        self.show = button(
+            "Show layers", "Bring back the layers of this result that were deleted.",
+            guarded(lambda: session.current_view().show_all()),
+        )  # fmt: skip
+        self.container = row(self.save, self.show, self.settings, self.folder)
         self._parent = self.container.native
 
     def ask_to_open(self) -> None:
         if not (path := dialogs.ask_open(self._parent, "Open image", _OPENED)):
+            return
+        is_mask = path.suffix.lower() in (".zip", ".roi", ".geojson") or ".labels." in path.name
+        self._folder.save()
+        if not (is_mask or unsaved.may_leave(self._session.view)):
             return
         series = series_in(path)
         if number := dialogs.ask_series(self._parent, series) if len(series) > 1 else 1:
@@ -88,13 +95,8 @@ class FileBar:
         self.ask_to_save(_TABLE)
 
     def ask_to_save(self, kinds: dict[str, str]) -> None:
-        image = self._session.inputs.selection().image
-        self._session.result.follow_painting()
-        if self._session.result.outcome is None:
-            kinds = _SAVED
-        origin = tag_of(image).path
-        folder = origin.parent if origin and origin.parent.is_dir() else None
-        if not (path := dialogs.ask_save(self._parent, "Save", image.name, kinds, folder)):
+        view = self._session.current_view()
+        if not (path := unsaved.ask_save(view, kinds if self._session.smear else _SAVED)):
             return
         writes = self._writes(path)
         if all(each == path or dialogs.may_replace(self._parent, each) for each, _ in writes):
@@ -102,39 +104,33 @@ class FileBar:
 
     def _writes(self, path: Path) -> list[tuple[Path, Callable[[str], Any]]]:
         """The files that one name stands for, and how to write each."""
-        session, suffix = self._session, path.suffix.lower()
-        selection = session.inputs.selection()
-        found = session.layers
+        view, suffix = self._session.current_view(), path.suffix.lower()
         if suffix == ".accv":
-            wanted = [
-                *found.values(),
-                *Outputs(session.viewer, selection.image).set_aside(),
-                *([selection.region] if isinstance(selection.region, Layer) else []),
-            ]
-            layers = [*(selection.channels or [selection.image])]
-            layers += [layer for layer in session.viewer.layers if layer in wanted]
-            saved = [layer.as_layer_data_tuple() for layer in layers]
-            return [(path, partial(saving.write_result, layers=saved))]
-
-        roles = [role for role in ("labels", *SMEAR_ROLES) if role in found]
-        if "classes" in roles and not table_actions.can_measure(session):
-            roles = ["classes"]  # a run was stopped, and any cells are an earlier one's
+            region = self._session.inputs.region.value
+            masks = [region] if isinstance(region, Layer) else []
+            return [(path, unsaved.whole_result_writer(view, *masks))]
+        if view.outputs.deleted:
+            view.show_all()
+        roles = [role for role in ("labels", "classes", *SETS) if role in view.layers]
         if not roles:
             raise InputError("There is no result to save yet; press Run first.")
-        measured = "cells" if "cells" in roles else roles[0]
 
         def write(function: Callable[..., Any], role: str) -> Callable[[str], Any]:
-            data, state, _ = found[role].as_layer_data_tuple()
-            return partial(function, data=data, state=state)
+            data, state, _ = view.layers[role].as_layer_data_tuple()
+            return partial(function, data=data.copy(), state=state)
 
-        if suffix == ".csv":
-            return [(path, write(saving.write_table, measured))]
+        smear = self._session.smear
+        if smear is not None and suffix == ".csv":
+            return [(path, partial(io.write_table, table=smear.table_of("cells")))]
+        if smear is not None and suffix in (".zip", ".geojson"):
+            cells = view.layers["cells"]
+            axes = axes_of({"axis_labels": cells.axis_labels}, cells.ndim)
+            return [(path, partial(saving.write_objects, result=smear, axes=axes))]
         if suffix in (".zip", ".geojson"):
-            return [(path, write(saving.write_outlines, measured))]
+            return [(path, write(saving.write_outlines, roles[0]))]
         if len(roles) == 1 or suffix == ".png":  # too few ids in a PNG for the cells
             return [(path, write(saving.write_labels, roles[0]))]
-        stem = path.name[: -len(".labels.tif")]
-        stem = re.sub(rf"\.({'|'.join(SMEAR_ROLES)})$", "", stem)
+        stem = re.sub(rf"\.({'|'.join(roles)})$", "", path.name[: -len(".labels.tif")])
         return [
             (path.with_name(f"{stem}.{role}.labels.tif"), write(saving.write_labels, role))
             for role in roles
@@ -171,11 +167,11 @@ class FileBar:
             return
         inputs, stop = self._session.inputs, threading.Event()
         if inputs.mode.value == "smear":
-            self._run_smears(folder, output)
+            self._folder.open(folder, output, then_run=True)
             return
         steps = folder_tasks.run_on_folder(
             [folder], output, inputs.mode.value, self._session.controls.settings, stop,
-            pixel_size=inputs.image.value and tag_of(inputs.image.value).pixel_size,
+            pixel_size=self._session.pixel_size,
             volume=inputs.planes.value == "volume",
         )  # fmt: skip
         self._session.runner.start(Task("folder", steps, interrupt=stop))

@@ -12,7 +12,8 @@ from psygnal import Signal
 
 from napari_accv.errors import InputError
 from napari_accv.plugin.layers.selection import Selection, is_lazy, plane_axes
-from napari_accv.plugin.layers.tags import image_key, tag_of
+from napari_accv.plugin.layers.tags import tag_of
+from napari_accv.plugin.layers.workspace import workspace_of
 from napari_accv.plugin.panel.building_blocks import Form, let_shrink, row
 
 Choices = list[tuple[str, Any]]
@@ -181,5 +182,5 @@ class InputControls:
             (f"Inside {layer.name}", layer)
             for layer in reversed(self._viewer.layers)
             if isinstance(layer, Labels | Shapes)
-            and not (tag_of(layer).role and tag_of(layer).image == image_key(image))
+            and layer not in workspace_of(self._viewer).view_of(image).layers.values()
         ]

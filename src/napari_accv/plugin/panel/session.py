@@ -1,39 +1,34 @@
-"""Turns the panel's choices into tasks, and their frames into layers."""
+"""Turns the panel's choices into tasks for the document of the chosen image."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Layer
 from psygnal import Signal
 
-from napari_accv import io
-from napari_accv.arrays import Array
 from napari_accv.errors import InputError
-from napari_accv.plugin.layers import paging
-from napari_accv.plugin.layers.collector import Collector
+from napari_accv.plugin.document.document import PAINTINGS, Document
+from napari_accv.plugin.layers import viewpoint
 from napari_accv.plugin.layers.frame import Frame, Request
-from napari_accv.plugin.layers.outputs import Outputs, Redraws
-from napari_accv.plugin.layers.paintings import put_paintings, with_paintings
+from napari_accv.plugin.layers.outputs import Redraws
 from napari_accv.plugin.layers.selection import resolve
-from napari_accv.plugin.layers.shown_result import ShownResult
-from napari_accv.plugin.layers.tags import PAINTINGS, tag_of
+from napari_accv.plugin.layers.tags import retag, tag_of
+from napari_accv.plugin.layers.view import View
+from napari_accv.plugin.layers.workspace import workspace_of
 from napari_accv.plugin.panel.input_controls import InputControls
-from napari_accv.plugin.panel.settings_controls import SettingsControls
-from napari_accv.plugin.work import rendering, solving
+from napari_accv.plugin.panel.settings.controls import SettingsControls, moves_seeds
+from napari_accv.plugin.work import solving
 from napari_accv.plugin.work.runner import Runner, Task
-
-if TYPE_CHECKING:
-    from napari_accv.smear.snapshot import Smear
+from napari_accv.result.result import Result
 
 
 class Session:
-    """What every section of the panel is given: the viewer, controls, worker and result."""
+    """What every section of the panel is given: the viewer, controls, worker and document."""
 
     #: Text for the status line, and whether it reports an error.
     said = Signal(str, bool)
@@ -42,32 +37,44 @@ class Session:
     #: The panel has caught up with the layers and the runner.
     synced = Signal()
     tool_changed = Signal()
+    #: A run began or finished, the result was edited, or another image was chosen.
+    result_changed = Signal()
+    #: Another cell is highlighted, or none.
+    picked = Signal()
 
     def __init__(
         self, viewer: ViewerModel, runner: Runner, inputs: InputControls, controls: SettingsControls
     ) -> None:
         self.viewer, self.runner, self.inputs, self.controls = viewer, runner, inputs, controls
-        self.result = ShownResult(viewer, inputs.selection)
-        self.collector = Collector(viewer.layers)
+        self.workspace = workspace_of(viewer)
+        #: That of the chosen image, while the panel is open.
+        self.view: View | None = None
         self._with_fields = False
         self._tool: str | None = None
         self._keys: dict[str, Callable[[Any], None]] = {}
-        #: The image of the latest task, and the latest fields.
-        self._image: Layer | None = None
-        self._fields: tuple[Outputs, Request, Array | None] | None = None
-        #: The layers of the picture that `show_picture` last showed.
-        self._page: list[Image] = []
+        #: The view that the latest run draws in.
+        self._drawn: View | None = None
+        runner.changed.connect(self._runner_changed)
+
+    @property
+    def document(self) -> Document:
+        return self.view.document if self.view else Document()
 
     @property
     def layers(self) -> dict[str, Layer]:
-        """The outputs of the chosen image, by role."""
-        return self.result.layers
+        """The layers that show the document, by role."""
+        return self.view.layers if self.view else {}
+
+    @property
+    def smear(self) -> Result | None:
+        """None before a run in Blood smear mode, and during one."""
+        result = self.view and self.view.result
+        return result if result and result.mode == "smear" else None
 
     @property
     def pixel_size(self) -> float | None:
         """As the user typed it, in micrometres."""
-        image = self.inputs.image.value
-        return None if image is None else tag_of(image).pixel_size
+        return tag_of(self.view.image).pixel_size if self.view and self.view.image else None
 
     @property
     def tool(self) -> str | None:
@@ -81,119 +88,148 @@ class Session:
             self.tool_changed.emit()
             self.acted.emit()
 
+    def follow_image(self, is_open: bool = True) -> None:
+        """Turn to the document of the image that is chosen now."""
+        image = self.inputs.image.value if is_open else None
+        if self.view is not None:
+            self.view.changed.disconnect(self._announce)
+        self.view = None if image is None else self.workspace.view_of(image)
+        if self.view is not None:
+            self.view.changed.connect(self._announce)
+        if is_open:
+            self._announce()
+        elif self._drawn is not None:
+            self.runner.cancel()
+            self._drawn.end_run()
+
+    def current_view(self) -> View:
+        """With everything in its document that has been done to its layers."""
+        self.inputs.selection()
+        assert self.view is not None
+        self.view.take_painting()
+        self.view.follow_image()
+        return self.view
+
     def run(self, *, paused: bool = False, kind: str = "run") -> None:
         """A click on Run, from the controls to the layers."""
-        self.result.follow_painting()
-        outputs, request = self.request()
-        request, remarks = with_paintings(request, outputs)
-        if request.earlier is None or request.mode != "smear":
-            outputs.protect_edits()
-        steps = solving.run(request)
-        show = partial(self._show, outputs, request)
-        self.start(Task(kind, steps, show, paused=paused, remarks=remarks))
+        view, remarks = self.current_view(), list[str]()
+        for role, own in view.document.painted.items():
+            if view.document.is_outdated and own.is_applied:  # they were for the earlier pixels
+                remarks += filter(None, view.set_painting(role, None))
+        request, painted = self.request(), view.document.painted
+        source, seeds = request.source, view.document.paintings.get("seeds")
+        here = source.window, request.mode
+        used = {role: own.labels for role, own in painted.items() if (own.window, own.mode) == here}
+        if used:
+            remarks.append(f"Your {' and '.join(x for x in PAINTINGS if x in used)} were used.")
+        for role in painted.keys() - used:
+            remarks.append(f"Your {role} belong to another region or mode, and were not used.")
+        if (scale := source.window.step[source.plane[0]]) > 1:
+            remarks.append(f"This is at 1/{scale:.3g} resolution; zoom in for full detail.")
+        is_stale = seeds is not None and (
+            (seeds.window, seeds.mode) != here or moves_seeds(seeds.settings, request.settings)
+        )
+        refresh = is_stale and not source.is_stack and "seeds" not in painted
+        request = replace(request, paintings=used, refresh_seeds=refresh)
+        self._start(Task(kind, solving.run(request), paused=paused, remarks=remarks), request)
 
     def initialize(self, *, quietly: bool = False) -> None:
         """Find the seeds. If `quietly`, a hidden seeds layer stays hidden behind the result."""
-        outputs, request = self.request()
-        seeds = outputs.get("seeds")
+        request, seeds = self.request(), self.layers.get("seeds")
         is_hidden = quietly and seeds is not None and not seeds.visible
-        show = partial(self._show, outputs, request)
-        self.start(Task("seeds", solving.initialize(request, is_hidden), show))
+        self._start(Task("seeds", solving.initialize(request, is_hidden)), request)
 
-    def request(self) -> tuple[Outputs, Request]:
-        selection, mode = self.inputs.selection(), self.inputs.mode.value
-        outputs = Outputs(self.viewer, selection.image)
-        # Zooming in to paint must not change the region that the painting belongs to.
-        anchors = [layer for role in PAINTINGS if (layer := outputs.painted(role)) is not None]
-        # The cells keep their outcome through a run that is stopped.
-        earlier = tag_of(cells).outcome if (cells := outputs.get("cells")) else None
-        anchors += [cells] if earlier and earlier.has_edits and mode == "smear" else []
-        keep = tag_of(anchors[0]).window if anchors else None
-        source = resolve(self.viewer, selection, coarse=mode == "phases", keep=keep)
-        return outputs, Request(
-            source, mode, self.controls.settings, self.inputs.captions(),
-            earlier=earlier if earlier and earlier.planes == source.planes else None,
-            with_fields=self._with_fields,
-        )  # fmt: skip
+    def request(self) -> Request:
+        selection, mode, document = self.inputs.selection(), self.inputs.mode.value, self.document
+        # Zooming in to paint must not change the region that the work belongs to.
+        anchors = [own.window for own in document.painted.values()]
+        if (result := document.result) and result.is_edited and result.mode == mode:
+            anchors.append(result.place.window)
+        source = resolve(self.viewer, selection, mode, keep=next(iter(anchors), None))
+        settings, choices = self.controls.settings, self.inputs.captions()
+        return Request(source, mode, settings, choices, with_fields=self._with_fields)
 
-    def start(self, task: Task) -> None:
-        """Start a task on the chosen image."""
-        self._image = self.inputs.image.value
-        self.collector.freeze()
+    def _start(self, task: Task, request: Request) -> None:
+        view, channels = self.current_view(), self.inputs.selection().channels
+        if self._drawn is not None and self._drawn is not view:
+            self._drawn.end_run()
+        self._drawn = view
+
+        def show(frame: Frame) -> Redraws:
+            view.channels = channels if frame.is_last else view.channels
+            return view.show(request, frame, self._with_fields)
+
+        task.show = show
         self.runner.start(task)
 
-    def _show(self, outputs: Outputs, request: Request, frame: Frame) -> Redraws:
-        if frame.contours is not None:
-            self._fields = outputs, request, frame.fields
-        yield from outputs.show(replace(request, with_fields=self._with_fields), frame)
-        self.result.announce()
-
-    def show_picture(
-        self,
-        picture: io.Picture | io.Pyramid,
-        name: str,
-        smear: Smear | None = None,
-        *,
-        is_edited: bool = False,
-        paintings: Mapping[str, Array] | None = None,
-        path: Path | None = None,
-    ) -> None:
-        """Show a picture and its result in place of the last one shown so, unsaved edits and all.
-
-        The settings and a typed pixel size are kept.
-        """
-        if (task := self.runner.task) is not None and task.draws:
-            self.runner.cancel()
-        mode, settings, size = self.inputs.mode.value, self.controls.settings, self.pixel_size
-        if smear and not size and not picture.pixel_size and isinstance(smear.pixel_size, float):
-            size = smear.pixel_size
-        with self.inputs.changed.blocked(), self.controls.changed.blocked():
-            self._page = paging.show_page(
-                self.viewer, self._page, picture, name, path, size, has_result=smear is not None
-            )
-            self.inputs.refresh(self._page[0])
-            self.inputs.restore("smear" if smear else mode, {"region": "Whole image"})
-            self.controls.settings = settings
-        self._fields, self.result.picked_cell = None, None
-        if smear is not None or paintings:
-            outputs, request = self.request()
-            request = put_paintings(outputs, replace(request, with_fields=False), paintings or {})
-            if smear is not None:
-                list(outputs.show(request, rendering.saved_frame(request, smear, is_edited)))
-        self.result.announce()
-        self.acted.emit()
-
-    def adopt_picture(self, image: Image) -> None:
-        """Let `show_picture` replace a picture that an earlier panel showed."""
-        self._page = [image]
-
-    def clear_picture(self) -> None:
-        """Remove the picture that `show_picture` last showed, and its outputs."""
-        paging.clear_page(self.viewer, self._page)
+    def _runner_changed(self) -> None:
+        if self._drawn is not None and self.runner.is_idle:
+            self._drawn.end_run()
+            self._drawn = None
 
     def show_fields(self, wanted: bool) -> None:
         self._with_fields = wanted
-        if self._fields is not None and self._fields[0].image in self.viewer.layers:
-            outputs, request, fields = self._fields
-            list(outputs.put_fields(request, fields if wanted else None))
+        list(self.view.show_phase_fields(wanted) if self.view else ())
+
+    def set_pixel_size(self, size: float) -> None:
+        """Overrule the image's scale for measuring and saving; 0 goes back to it."""
+        retag(self.current_view().image, pixel_size=size or None)
+        self.current_view()
 
     def drop_lost_image(self) -> bool:
-        """Forget a deleted image. True if that ended a task."""
-        if self._image is None or self._image in self.viewer.layers:
-            return False
-        self._image = self._fields = None
+        """True if a run has been ended because its image was deleted."""
         task = self.runner.task
-        if task is not None and not task.draws:
+        if self._drawn is None or self._drawn.image in self.viewer.layers:
             return False
-        self.runner.cancel()
-        return task is not None
+        self._drawn = None
+        if is_ended := task is not None and task.draws:
+            self.runner.cancel()
+        return is_ended
 
-    def guarded(self, action: Callable[[], Any]) -> Callable[[], None]:
+    @property
+    def is_on_other_plane(self) -> bool:
+        """There is a smear, but not of the plane on view."""
+        smear, image = self.smear, self.inputs.image.value
+        if smear is None or image is None or image.ndim == 2:
+            return False
+        return not viewpoint.shows_one_of(self.viewer, image, smear.place)
+
+    def pixel_at(self, position: Sequence[float]) -> Any:
+        """The row and column, in the result's plane, of a place in the viewer's world."""
+        place, image = self.document.finished_result().place, self.inputs.selection().image
+        return viewpoint.in_window(self.viewer, image, place, position)[list(place.axes)]
+
+    def cell_at(self, position: Sequence[float]) -> int | None:
+        smear, view = self.smear, self.view
+        if not (smear and view and (plane := smear.planes.get(view.plane))):
+            return None
+        pixel = np.round(self.pixel_at(position)).astype(int)
+        is_shown = ((pixel >= 0) & (pixel < plane.shape)).all() and not self.is_on_other_plane
+        return (int(plane.labels["cells"][*pixel]) or None) if is_shown else None
+
+    def pick(self, cell: int | None, *, go: bool = False) -> None:
+        """Highlight a cell, or none. With `go`, put it in the middle of the view."""
+        if (smear := self.smear) is None or (view := self.view) is None:
+            return
+        view.picked_cell = cell if cell in smear.outlines_of("cells") else None
+        if view.picked_cell is not None:
+            if go:
+                viewpoint.go_to_cell(self.viewer, view.image, smear, view.picked_cell)
+            if "cells" in view.layers:
+                view.layers["cells"].selected_label = view.picked_cell
+        list(view.draw_outlines())
+        self.picked.emit()
+
+    @property
+    def picked_cell(self) -> int | None:
+        return self.view.picked_cell if self.view else None
+
+    def guarded(self, action: Callable[..., Any]) -> Callable[..., None]:
         """The action, with any complaint about the input going to the status line."""
 
-        def attempt() -> None:
+        def attempt(*arguments: Any) -> None:
             try:
-                action()
+                action(*arguments)
             except InputError as error:
                 self.say(str(error), is_error=True)
             self.acted.emit()
@@ -211,3 +247,6 @@ class Session:
     def bind_keys(self, wanted: bool) -> None:
         for key, action in self._keys.items():
             self.viewer.bind_key(key, action if wanted else None, overwrite=True)
+
+    def _announce(self) -> None:
+        self.result_changed.emit()

@@ -11,14 +11,11 @@ import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
-from napari_accv.plugin.layers.remeasuring import smear_of
 
 if TYPE_CHECKING:
     from napari_accv.batch.listing import Field
     from napari_accv.batch.review import Review
-    from napari_accv.plugin.layers.outcome import Outcome
-    from napari_accv.plugin.layers.selection import Source
-    from napari_accv.smear.snapshot import Smear
+    from napari_accv.result.result import Result
     from napari_accv.sorting.crops import CellCrop
     from napari_accv.sorting.feature_table import FeatureTable
     from napari_accv.sorting.kinds import Kinds
@@ -59,8 +56,7 @@ class Order:
     """What the panel wants sorted. It holds nothing that the panel goes on changing."""
 
     kinds: Kinds
-    outcome: Outcome | None
-    source: Source | None
+    smear: Result | None
     #: The type that the gallery shows; None while it is hidden.
     shown_type: str | None
     #: If the gallery shows a folder: its fields, and the stem of the one that is on view.
@@ -106,7 +102,7 @@ class CellCache:
         found: list[tuple[str | None, DescribedCells]] = []
         until, unread, unreadable = time.monotonic() + _SPELL, 0, 0
         for field, key in zip(order.fields, ((*key, shown) for key in keys), strict=True):
-            if field.stem == order.stem_on_view and order.outcome is not None:
+            if field.stem == order.stem_on_view and order.smear is not None:
                 found += [(field.stem, cells) for cells in planes[shown]]
                 continue
             if key not in self._fields and time.monotonic() < until:
@@ -118,15 +114,14 @@ class CellCache:
         return Delivery(order, on_view, _sorted(order.kinds, found), unread, unreadable)
 
     def _of_view(self, order: Order, cell_type: str) -> list[DescribedCells]:
-        if (outcome := order.outcome) is None or (source := order.source) is None:
+        if (smear := order.smear) is None:
             return []
-        keys = {number: (each, source.pixel_sides) for number, each in outcome.labellings.items()}
+        keys = {number: (each, smear.pixel_size) for number, each in smear.planes.items()}
         current = set(keys.values())
         self._planes = {key: cells for key, cells in self._planes.items() if key[:-1] in current}
         for number, key in keys.items():
             if (*key, cell_type) not in self._planes:
-                smear = smear_of(outcome, number, source)
-                self._planes[*key, cell_type] = _described(smear, cell_type)
+                self._planes[*key, cell_type] = _described(smear.plane(number), cell_type)
         return [self._planes[*key, cell_type] for key in keys.values()]
 
 
@@ -134,13 +129,13 @@ def _of_field(review: Review, field: Field, cell_type: str) -> DescribedCells | 
     if field.tally is not None and not getattr(field.tally, cell_type):
         return DescribedCells(None, [])
     try:
-        saved = review.open(field).saved
+        smear = review.open(field).smear
     except InputError:  # such as a slide, or an image that has been moved
         return None
-    return None if saved is None else _described(saved.smear, cell_type)
+    return None if smear is None else _described(smear, cell_type)
 
 
-def _described(smear: Smear, cell_type: str) -> DescribedCells:
+def _described(smear: Result, cell_type: str) -> DescribedCells:
     from napari_accv.sorting.feature_table import FeatureTable, crops_of_type
 
     parts = crops_of_type(smear, cell_type)

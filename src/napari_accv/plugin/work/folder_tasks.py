@@ -26,8 +26,8 @@ def open_folder(folder: Path, output: Path | None) -> Steps:
     fields = review.fields()
     # The first table imports and compiles, which must not freeze the window.
     with suppress(InputError, StopIteration):
-        if saved := review.open(next(field for field in fields if field.entry)).saved:
-            len(saved.smear.table)
+        if smear := review.open(next(field for field in fields if field.entry)).smear:
+            smear.plane(0).planes[0].rows("cells", smear.pixel_size)
     waiting = sum(field.entry is None for field in fields)
     text = f"{len(fields)} field{'s' * (len(fields) != 1)} in {review.name}."
     text += f" Run folder segments the {waiting} without a result." if waiting else ""

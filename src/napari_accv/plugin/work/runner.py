@@ -50,7 +50,7 @@ Steps = Generator[Step, None, None]
 class Task:
     """Work for the worker, and the flags through which the two threads talk."""
 
-    #: "seeds", "run", "preview", "measure", "folder" or "file".
+    #: "seeds", "run", "preview", "folder" or "file".
     kind: str
     steps: Steps
     #: Shows a frame. The window redraws at each yield, and yielded text joins the last status.
@@ -75,7 +75,7 @@ class Task:
     @property
     def draws(self) -> bool:
         """It writes to the layers of the image that it was started on."""
-        return self.kind in ("seeds", "run", "preview", "measure")
+        return self.kind in ("seeds", "run", "preview")
 
     def cancel(self) -> None:
         self.cancelled = True

@@ -84,7 +84,7 @@ def _rehearse() -> Iterator[Any]:
     image = check_image(smear(shape=(160, 200), white_cells=1, cell_diameter=28)[0])
     for found in evolve_smear(image, Settings()):
         yield found
-    yield found.table
+    yield found.result().table
     _ready.add("smear")
     yield import_module("napari_accv.smear.mend.tools")
     for result in evolve_phases(image, Settings()):

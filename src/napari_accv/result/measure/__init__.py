@@ -1,1 +1,1 @@
-"""From outlines to numbers: the tables, the doubts, and the kinds of cell."""
+"""From outlines to the columns of the tables."""

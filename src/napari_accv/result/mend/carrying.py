@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,17 +11,16 @@ from scipy.spatial import KDTree
 from napari_accv.arrays import Array
 from napari_accv.geometry.polygons import polygon_mask
 from napari_accv.result.mend.draft import Draft
-from napari_accv.result.mend.pieces import (
-    Piece,
+from napari_accv.result.mend.objects import (
+    Object,
     box_around,
     extents,
     likeness,
-    outlines_of,
-    piece_named,
-    pieces_in,
+    object_in,
+    objects_in,
     shared_areas,
 )
-from napari_accv.smear.labelling import Edits, Labelling
+from napari_accv.result.plane import Edits, Outlines, Plane
 
 # Two runs have drawn the same cell where the intersection over union is above this.
 _SAME = 0.5
@@ -31,52 +30,53 @@ _MOSTLY = 0.6
 _SPECK = 0.25
 
 
-def carry_edits(
-    earlier: Labelling, fresh: Labelling, strokes: Array | None = None, usable: Array | None = None
-) -> Labelling:
+def carry_edits(earlier: Plane, fresh: Plane, strokes: Array | None = None) -> Plane:
     """`fresh`, but with what the user drew in `earlier` and without what the user removed.
 
     Cells that both have keep their earlier ids. `strokes` is True where the user has painted
-    since; the edits there give way. So do cells drawn where the new run is not `usable`.
+    since; the edits there give way. So do cells drawn where the new run is not usable.
     """
     if not earlier.edits:
         return fresh
     edits = earlier.edits if strokes is None else _released(earlier.edits, strokes)
-    if usable is not None:
+    if (usable := fresh.usable) is not None:
         drawn = tuple(x for x in edits.drawn if _share_in(x, usable) > 1 - _MOSTLY)
         edits = replace(edits, drawn=drawn)
-    fresh, shape = _with_ids_of(earlier, fresh), fresh.cells.shape
+    shape, names = fresh.shape, fresh.outlines.keys() & earlier.outlines
+    fresh = fresh.renumbered({n: _matched(fresh.outlines[n], earlier.outlines[n]) for n in names})
     claimed = [*edits.drawn, *edits.removed]
     kept = [
-        piece_named(earlier, is_platelet, name)
-        for is_platelet in (False, True)
-        for name, outline in outlines_of(earlier, is_platelet).items()
+        object_in(earlier, name, number)
+        for name, outlines in earlier.outlines.items()
+        for number, outline in outlines.items()
         if edits.has_drawn(outline)
     ]
-    keys = {piece.key for piece in kept}
-    near = {x.key: x for outline in claimed for x in pieces_in(fresh, box_around([outline], shape))}
+    keys = {item.key for item in kept}
+    near = {
+        x.key: x for outline in claimed for x in objects_in(fresh, box_around([outline], shape))
+    }
     overruled = [x for x in near.values() if x.key in keys or _is_overruled(x, earlier, edits)]
     # A new outline may have run an edited cell together with one that was right.
-    gone = {piece.key for piece in overruled}
-    for piece in overruled:
-        for other in pieces_in(earlier, box_around([piece.outline], shape)):
-            is_missing = other.key in gone or other.name not in outlines_of(fresh, other.key[0])
+    gone = {item.key for item in overruled}
+    for item in overruled:
+        for other in objects_in(earlier, box_around([item.outline], shape), item.set):
+            is_missing = other.key in gone or other.id not in fresh.outlines[other.set]
             if (
                 is_missing
                 and other.key not in keys
-                and _lies_in(other.outline, [piece.outline], shape)
+                and _lies_in(other.outline, [item.outline], shape)
             ):
                 kept.append(other)
                 keys.add(other.key)
 
     draft = Draft(fresh)
-    for piece in overruled:
-        if piece.name in outlines_of(draft.labelling, piece.key[0]):
-            draft.exchange([piece], [])
-    for piece in kept:
-        draft.exchange([], [piece])
-    for piece in kept:
-        draft.copy_pixels(piece, earlier)
+    for item in overruled:
+        if item.id in draft.plane.outlines[item.set]:
+            draft.exchange([item], [])
+    for item in kept:
+        draft.exchange([], [item])
+    for item in kept:
+        draft.copy_pixels(item, earlier)
     return draft.finished(edits)
 
 
@@ -98,15 +98,15 @@ def _share_in(outline: Array, mask: Array) -> float:
     return float((own & mask[box]).sum() / max(own.sum(), 1))
 
 
-def _is_overruled(piece: Piece, earlier: Labelling, edits: Edits) -> bool:
-    """Whether a newly found piece stands where the user has decided otherwise."""
-    shape, outline = earlier.cells.shape, piece.outline
+def _is_overruled(item: Object, earlier: Plane, edits: Edits) -> bool:
+    """Whether a newly found object stands where the user has decided otherwise."""
+    shape, outline = earlier.shape, item.outline
     low, high = extents(everywhere := [*edits.drawn, *edits.removed])
     meets = ((high >= outline.min(axis=0)) & (low <= outline.max(axis=0))).all(axis=1)
     claimed = [everywhere[at] for at in np.flatnonzero(meets)]
     untouched = [
         other.outline
-        for other in pieces_in(earlier, box_around([outline], shape))
+        for other in objects_in(earlier, box_around([outline], shape), item.set)
         if not edits.has_drawn(other.outline)
     ]
     as_claimed, as_untouched = (
@@ -127,19 +127,7 @@ def _lies_in(outline: Array, others: Sequence[Array], shape: tuple[int, ...]) ->
     return bool((own & covered).sum() > _MOSTLY * own.sum())
 
 
-def _with_ids_of(earlier: Labelling, fresh: Labelling) -> Labelling:
-    cells, outlines = _renamed(fresh.cells, fresh.outlines, earlier.outlines)
-    platelets, theirs = _renamed(
-        fresh.platelets, fresh.platelet_outlines, earlier.platelet_outlines
-    )
-    return replace(
-        fresh, cells=cells, platelets=platelets, outlines=outlines, platelet_outlines=theirs
-    )
-
-
-def _renamed(
-    ids: Array, outlines: Mapping[int, Array], earlier: Mapping[int, Array]
-) -> tuple[Array, dict[int, Array]]:
+def _matched(outlines: Outlines, earlier: Outlines) -> dict[int, int]:
     """Each takes the id of the earlier outline with much the same extent, or else a new one."""
     names, old_names, taken = list(outlines), list(earlier), dict[int, int]()
     if names and old_names:
@@ -151,8 +139,6 @@ def _renamed(
         shares = both / either.clip(1e-9)
         for at in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > _SAME)]:
             taken.setdefault(old_names[nearest[at]], names[at])
-    lookup = np.zeros(max(names, default=0) + 1, np.int32)
-    lookup[list(taken.values())] = list(taken)
-    unmatched = [name for name in names if not lookup[name]]
-    lookup[unmatched] = max(old_names, default=0) + 1 + np.arange(len(unmatched))
-    return lookup[ids], {int(lookup[name]): outline for name, outline in outlines.items()}
+    new_ids = {name: old for old, name in taken.items()}
+    unmatched = [name for name in names if name not in new_ids]
+    return new_ids | {x: new for new, x in enumerate(unmatched, max(old_names, default=0) + 1)}

@@ -1,4 +1,4 @@
-"""A working copy of a labelling, in which some pieces are exchanged and all others stay."""
+"""A working copy of a plane, in which some objects are exchanged and all others stay."""
 
 from __future__ import annotations
 
@@ -9,108 +9,101 @@ import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.geometry.polygons import Packed, polygon_mask
-from napari_accv.palette import CYTOPLASM, NUCLEUS, RED_CELL
-from napari_accv.result.mend.pieces import (
-    PLATELET,
-    RED,
-    WHITE,
-    Box,
-    Piece,
-    box_around,
-    corner,
-    pieces_in,
-)
-from napari_accv.smear.labelling import Edits, Labelling
-from napari_accv.smear.outline.stamping import stamp_outlines
-
-# Who gets a pixel that several outlines hold, as in a run.
-_RANKS = {RED: 0, PLATELET: 1, WHITE: 2}
-_CLASSES = {RED: RED_CELL, PLATELET: 0, WHITE: CYTOPLASM}
+from napari_accv.geometry.stamping import stamp_outlines
+from napari_accv.palette import NUCLEUS
+from napari_accv.result.mend.objects import Box, Object, box_around, corner, objects_in
+from napari_accv.result.mend.painting import with_labels
+from napari_accv.result.plane import Edits, Plane
+from napari_accv.result.sets import SETS
 
 
 class Draft:
-    def __init__(self, start: Labelling, usable: Array | None = None) -> None:
-        self._usable = usable
-        self._outlines = {False: dict(start.outlines), True: dict(start.platelet_outlines)}
+    def __init__(self, start: Plane) -> None:
+        self._labels = {name: ids.astype(np.int32) for name, ids in start.labels.items()}
+        self._outlines = {name: dict(own) for name, own in start.outlines.items()}
         #: It changes with every step.
-        self.labelling = Labelling(
-            start.classes.astype(np.uint8),
-            start.cells.astype(np.int32),
-            start.platelets.astype(np.int32),
-            self._outlines[False],
-            self._outlines[True],
-        )
+        self.plane = replace(
+            start, classes=start.classes.astype(np.uint8), labels=self._labels,
+            outlines=self._outlines, phase_fields=None,
+        )  # fmt: skip
 
-    def finished(self, edits: Edits) -> Labelling:
-        cells, platelets = (dict(sorted(each.items())) for each in self._outlines.values())
-        return replace(self.labelling, outlines=cells, platelet_outlines=platelets, edits=edits)
+    def finished(self, edits: Edits) -> Plane:
+        outlines = {name: dict(sorted(own.items())) for name, own in self._outlines.items()}
+        plane = replace(self.plane, outlines=outlines, edits=edits)
+        has_children = any(SETS[name].parent for name in plane.labels)
+        return with_labels(plane, plane.classes, plane.labels) if has_children else plane
 
-    def exchange(self, old: Sequence[Piece], new: Sequence[Piece]) -> list[Piece]:
-        """Only pixels of these pieces change: what is freed goes to an outline that lay beneath.
+    def exchange(self, old: Sequence[Object], new: Sequence[Object]) -> list[Object]:
+        """Only pixels of these objects change: what is freed goes to an outline that lay beneath.
 
-        Returns the pieces, new or not, that are left without a pixel. They are dropped.
+        They are all of sibling sets. Returns those, new or not, that are left without a pixel.
         """
-        now, shape = self.labelling, self.labelling.cells.shape
-        for piece in old:
-            del self._outlines[piece.type == PLATELET][piece.name]
-        outlines = [piece.outline for piece in (*old, *new)]
-        others = pieces_in(now, box_around(outlines, shape, 1))
+        now, shape, name = self.plane, self.plane.shape, [*old, *new][0].set
+        for item in new:
+            if item.set not in self._labels:  # an early release did not look for it
+                self._labels[item.set], self._outlines[item.set] = np.zeros(shape, np.int32), {}
+        for item in old:
+            del self._outlines[item.set][item.id]
+        outlines = [item.outline for item in (*old, *new)]
+        others = objects_in(now, box_around(outlines, shape, 1), name)
         # The neighbours are stamped whole, since a shared pixel goes by their middles.
-        box = box_around([*outlines, *(piece.outline for piece in others)], shape, 1)
-        pieces = [*others, *new]
-        ranks = np.array([_RANKS[piece.type] for piece in pieces], int)
-        moved = Packed.of(piece.outline - corner(box) for piece in pieces)
-        owners = stamp_outlines(moved, ranks, now.cells[box].shape)
-
+        box = box_around([*outlines, *(item.outline for item in others)], shape, 1)
+        items = [*others, *new]
+        ranks = np.array([item.type.rank for item in items], int)
+        moved = Packed.of(item.outline - corner(box) for item in items)
+        owners = stamp_outlines(moved, ranks, now.classes[box].shape)
         changing = owners > len(others)
-        for piece in old:
-            changing |= piece.pixels(now, box)
-            self._erase(piece)
-        if self._usable is not None:
-            changing &= self._usable[box]
-        for index, piece in enumerate(pieces, start=1):
-            self._paint(piece, box, changing & (owners == index))
-        self._outlines[False].update({x.name: x.outline for x in new if x.type != PLATELET})
-        self._outlines[True].update({x.name: x.outline for x in new if x.type == PLATELET})
-        return self._drop_hidden(pieces, box)
+        for item in old:
+            changing |= item.pixels(now, box)
+            # Painting can give an id loose pieces, far from its outline.
+            own = np.flatnonzero(now.labels[item.set] == item.id)
+            for labels in self._images(name):
+                labels.put(own, 0)
+        if now.usable is not None:
+            changing &= now.usable[box]
+        for index, item in enumerate(items, start=1):
+            self._paint(item, box, changing & (owners == index))
+        for item in new:
+            self._outlines[item.set][item.id] = item.outline
+        return self._drop_hidden(items, box)
 
-    def copy_pixels(self, piece: Piece, source: Labelling) -> None:
-        """Give a piece the pixels that it has in `source`, with their classes and its holes."""
-        now = self.labelling
-        box = box_around([piece.outline], now.cells.shape, 1)
-        others = pieces_in(now, box)
-        own, is_bare = piece.pixels(source, box), (source.cells[box] | source.platelets[box]) == 0
-        is_hole = is_bare & polygon_mask(piece.outline, box) & piece.pixels(now, box)
-        # Painting can give an id loose pieces, far from its outline.
-        ids = source.platelets if piece.type == PLATELET else source.cells
-        places = np.argwhere(own) + corner(box)
-        if len(places) < np.count_nonzero(ids == piece.name):
-            places = np.argwhere(ids == piece.name)
-        places = np.vstack([places, np.argwhere(is_hole) + corner(box)])
-        for role in ("classes", "cells", "platelets"):
-            getattr(now, role)[*places.T] = getattr(source, role)[*places.T]
-        self._outlines[piece.type == PLATELET][piece.name] = piece.outline
-        around = box_around([piece.outline, *(x.outline for x in others)], now.cells.shape, 1)
+    def copy_pixels(self, item: Object, source: Plane) -> None:
+        """Give an object the pixels that it has in `source`, with their classes and its holes."""
+        now = self.plane
+        box = box_around([item.outline], now.shape, 1)
+        others = objects_in(now, box, item.set)
+        is_bare = ~source.taken(item.set, box)
+        is_hole = is_bare & polygon_mask(item.outline, box) & item.pixels(now, box)
+        is_own = source.labels[item.set] == item.id
+        places = np.argwhere(is_own[box]) + corner(box)
+        if len(places) < np.count_nonzero(is_own):  # it has loose pieces
+            places = np.argwhere(is_own)
+        holes = np.argwhere(is_hole) + corner(box)
+        for labels in self._images(item.set):
+            labels[*places.T] = labels[*holes.T] = 0
+        now.labels[item.set][*places.T] = item.id
+        if SETS[item.set].parent is None:
+            now.classes[*places.T] = source.classes[*places.T]
+        self._outlines[item.set][item.id] = item.outline
+        around = box_around([item.outline, *(x.outline for x in others)], now.shape, 1)
         self._drop_hidden(others, around)
 
-    def _erase(self, piece: Piece) -> None:
-        now = self.labelling
-        ids = now.platelets if piece.type == PLATELET else now.cells
-        # Painting can give an id loose pieces, far from its outline.
-        own = np.flatnonzero(ids == piece.name)
-        ids.put(own, 0)
-        now.classes.put(own, 0)
+    def _images(self, name: str) -> list[Array]:
+        """Those that an object of this set decides where it lies."""
+        own = [self._labels[sibling] for sibling in self.plane.siblings(name)]
+        return own if SETS[name].parent else [*own, self.plane.classes]
 
-    def _paint(self, piece: Piece, box: Box, where: Array) -> None:
-        now, is_platelet = self.labelling, piece.type == PLATELET
-        now.cells[box][where] = 0 if is_platelet else piece.name
-        now.platelets[box][where] = piece.name if is_platelet else 0
-        now.classes[box][where] = _CLASSES[piece.type]
-        if piece.nucleus is not None:
-            now.classes[*piece.nucleus[now.cells[*piece.nucleus.T] == piece.name].T] = NUCLEUS
+    def _paint(self, item: Object, box: Box, where: Array) -> None:
+        ids, classes = self._labels[item.set], self.plane.classes
+        for labels in self._images(item.set):
+            labels[box][where] = (
+                item.id if labels is ids else item.type.class_id if labels is classes else 0
+            )
+        if item.nucleus is not None:
+            classes[*item.nucleus[ids[*item.nucleus.T] == item.id].T] = NUCLEUS
 
-    def _drop_hidden(self, pieces: Sequence[Piece], box: Box) -> list[Piece]:
-        hidden = [piece for piece in pieces if not piece.pixels(self.labelling, box).any()]
-        for piece in hidden:
-            del self._outlines[piece.type == PLATELET][piece.name]
+    def _drop_hidden(self, items: Sequence[Object], box: Box) -> list[Object]:
+        hidden = [item for item in items if not item.pixels(self.plane, box).any()]
+        for item in hidden:
+            del self._outlines[item.set][item.id]
         return hidden

@@ -1,83 +1,97 @@
-"""Undo and redo. A step keeps only the box that it changed, so a large picture can have many."""
+"""Undo and redo. A step keeps only what it changed, so a large picture can have many."""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
-from napari_accv.result.mend.pieces import Box
-from napari_accv.smear.labelling import Edits, Labelling
+from napari_accv.result.plane import Plane
+from napari_accv.result.result import Result
 
 _MOST_STEPS = 200
-_IMAGES = ("classes", "cells", "platelets")
-
-
-def changed_box(before: Labelling, after: Labelling) -> Box:
-    """Around the pixels that differ in any label image; empty if none do."""
-    differs = np.zeros(before.cells.shape, bool)
-    for role in _IMAGES:
-        differs |= getattr(before, role) != getattr(after, role)
-    rows = np.flatnonzero(differs.any(axis=1))
-    if not len(rows):
-        return slice(0, 0), slice(0, 0)
-    columns = np.flatnonzero(differs[rows].any(axis=0))
-    return slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
 
 
 @dataclass(frozen=True)
-class _Step:
-    """What turns one labelling back into another."""
+class _Patch:
+    """What turns one plane back into another of the same shape."""
 
-    box: Box
-    labels: tuple[Array, ...]
-    #: Of the cells and of the platelets that differ; None for an id that was not in use.
-    outlines: tuple[dict[int, Array | None], ...]
-    edits: Edits
+    #: By label image: flat indices, and the values there.
+    labels: dict[str, tuple[Array, Array]]
+    #: By set, those that differ; None for an id that was not in use.
+    outlines: dict[str, dict[int, Array | None]]
+    #: The plane's other attributes, where they differ.
+    others: dict[str, object]
+
+    @classmethod
+    def back_to(cls, wanted: Plane, now: Plane) -> _Patch:
+        labels = {}
+        for name, ids in wanted.label_images.items():
+            where = np.flatnonzero(ids != now.label_images[name])
+            labels[name] = where, ids.take(where)
+        outlines = {
+            name: {x: own.get(x) for x in {*own, *theirs} if own.get(x) is not theirs.get(x)}
+            for name, own in wanted.outlines.items()
+            for theirs in [now.outlines[name]]
+        }
+        others = {name: getattr(wanted, name) for name in ("edits", "image", "usable")}
+        return cls(labels, outlines, {n: x for n, x in others.items() if x is not getattr(now, n)})
+
+    def applied(self, now: Plane) -> Plane:
+        images = {}
+        for name, (where, values) in self.labels.items():
+            ids = now.label_images[name]
+            images[name] = ids.astype(np.result_type(ids, values))
+            images[name].put(where, values)
+        outlines = {
+            name: {n: x for n, x in sorted({**now.outlines[name], **own}.items()) if x is not None}
+            for name, own in self.outlines.items()
+        }
+        return replace(
+            now, classes=images.pop("classes"), labels=images, outlines=outlines,
+            phase_fields=None, **self.others,  # type: ignore[arg-type]
+        )  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Change:
+    """What turns one result back into another."""
+
+    #: That result without its planes.
+    shell: Result
+    #: None for a plane that is the same, and a whole one where there is none to compare it with.
+    planes: dict[int, _Patch | Plane | None]
     #: What was done, for the user.
     message: str
 
     @classmethod
-    def back_to(cls, wanted: Labelling, now: Labelling, message: str) -> _Step:
-        box = changed_box(wanted, now)
-        labels = tuple(getattr(wanted, role)[box].copy() for role in _IMAGES)
-        outlines = (
-            _differences(wanted.outlines, now.outlines),
-            _differences(wanted.platelet_outlines, now.platelet_outlines),
-        )
-        return cls(box, labels, outlines, wanted.edits, message)
+    def back_to(cls, wanted: Result, now: Result, message: str) -> _Change:
+        planes: dict[int, _Patch | Plane | None] = {}
+        for number, own in wanted.planes.items():
+            other = now.planes.get(number)
+            if other is None or other.shape != own.shape or own.labels.keys() - other.labels:
+                planes[number] = own
+            else:
+                planes[number] = None if other is own else _Patch.back_to(own, other)
+        return cls(replace(wanted, planes={}), planes, message)
 
-    def applied(self, now: Labelling) -> Labelling:
-        images = []
-        for role, labels in zip(_IMAGES, self.labels, strict=True):
-            images.append(getattr(now, role).astype(np.result_type(getattr(now, role), labels)))
-            images[-1][self.box] = labels
-        cells, platelets = (
-            {name: x for name, x in sorted({**held, **other}.items()) if x is not None}
-            for held, other in zip(
-                (now.outlines, now.platelet_outlines), self.outlines, strict=True
-            )
-        )
-        return Labelling(images[0], images[1], images[2], cells, platelets, self.edits)
-
-
-def _differences(wanted: Mapping[int, Array], now: Mapping[int, Array]) -> dict[int, Array | None]:
-    return {x: wanted.get(x) for x in {*wanted, *now} if wanted.get(x) is not now.get(x)}
+    def applied(self, now: Result) -> Result:
+        planes = {
+            at: own.applied(now.planes[at]) if isinstance(own, _Patch) else own or now.planes[at]
+            for at, own in self.planes.items()
+        }
+        return replace(self.shell, planes=planes, pixel_size=now.pixel_size)
 
 
 class History:
-    """The steps that led to `labelling`, and those that were undone since."""
+    """The steps that led to a result, and those that were undone. It does not hold the result."""
 
-    def __init__(self, labelling: Labelling) -> None:
-        self.labelling = labelling
-        self._done: deque[_Step] = deque(maxlen=_MOST_STEPS)
-        self._undone: deque[_Step] = deque()
-        #: How many steps from where it began, including any too old to undo.
-        self.depth = 0
+    def __init__(self) -> None:
+        self._done: deque[_Change] = deque(maxlen=_MOST_STEPS)
+        self._undone: deque[_Change] = deque()
 
     @property
     def can_undo(self) -> bool:
@@ -87,27 +101,29 @@ class History:
     def can_redo(self) -> bool:
         return bool(self._undone)
 
-    def record(self, labelling: Labelling, message: str) -> None:
-        self._done.append(_Step.back_to(self.labelling, labelling, message))
+    def record(self, before: Result, after: Result, message: str) -> None:
+        self._done.append(_Change.back_to(before, after, message))
         self._undone.clear()
-        self.labelling = labelling
-        self.depth += 1
 
-    def undo(self) -> str:
-        """Take `labelling` one step back, and return that step's message."""
-        if not self._done:
-            raise InputError("There is nothing to undo.")
-        self.depth -= 1
-        return self._move(self._done, self._undone)
+    def rebase(self, before: Result, after: Result) -> None:
+        """Let `after` stand in for `before`, so that Undo goes straight to the last edit."""
+        for steps in filter(None, (self._done, self._undone)):
+            steps[-1] = _Change.back_to(steps[-1].applied(before), after, steps[-1].message)
 
-    def redo(self) -> str:
-        if not self._undone:
-            raise InputError("There is nothing to redo.")
-        self.depth += 1
-        return self._move(self._undone, self._done)
+    def undo(self, now: Result) -> tuple[Result, str]:
+        """The result one step back, and that step's message."""
+        return _moved(now, self._done, self._undone, "undo")
 
-    def _move(self, source: deque[_Step], target: deque[_Step]) -> str:
-        step, left = source.pop(), self.labelling
-        self.labelling = step.applied(left)
-        target.append(_Step.back_to(left, self.labelling, step.message))
-        return step.message
+    def redo(self, now: Result) -> tuple[Result, str]:
+        return _moved(now, self._undone, self._done, "redo")
+
+
+def _moved(
+    now: Result, source: deque[_Change], target: deque[_Change], verb: str
+) -> tuple[Result, str]:
+    if not source:
+        raise InputError(f"There is nothing to {verb}.")
+    step = source.pop()
+    result = step.applied(now)
+    target.append(_Change.back_to(now, result, step.message))
+    return result, step.message

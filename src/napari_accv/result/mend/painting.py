@@ -11,63 +11,68 @@ from skimage.measure import label
 from skimage.segmentation import watershed
 
 from napari_accv.arrays import Array, widened
-from napari_accv.geometry.masks import touching
+from napari_accv.geometry.masks import boxes_by_id, touching
 from napari_accv.geometry.polygons import bounding_box, polygon_mask, trace_mask
 from napari_accv.palette import BACKGROUND, CYTOPLASM, RED_CELL
-from napari_accv.smear.labelling import Edits, Labelling, boxes_by_id
+from napari_accv.result.plane import Edits, Plane
+from napari_accv.result.sets import SETS
 
 # A painted patch joins a cell of its kind that lies along this share of its rim.
 _JOINING_CONTACT = 0.15
 
 
-def follow_edit(
-    before: Labelling,
-    classes: Array | None = None,
-    cells: Array | None = None,
-    platelets: Array | None = None,
-) -> Labelling:
-    """The labelling after any of its label images was edited; None stands for an unedited one.
+def follow_painting(before: Plane, painted: Mapping[str, Array]) -> Plane:
+    """The plane after some of its `label_images` were painted on.
 
-    An edited cell gets the outline of its new pixels and of what other cells hide of it. All
-    others keep theirs.
+    A painted object gets the outline of its new pixels and of what others hide of it. All others
+    keep theirs.
     """
-    classes = before.classes if classes is None else classes
-    cells = before.cells if cells is None else cells
-    platelets = before.platelets if platelets is None else platelets
-    repainted, renumbered = classes != before.classes, cells != before.cells
-    if renumbered.any():
-        classes = np.where(renumbered & ~repainted, update_classes(classes, cells), classes)
-    if repainted.any():
-        cells = update_cells(classes, cells)
-    # A pixel is a platelet's or a cell's, whichever was painted last.
-    if (added := (platelets > 0) & (platelets != before.platelets)).any():
-        classes, cells = classes * ~added, cells * ~added
-    after = with_labels(before, classes, cells, platelets * (cells == 0))
-    return replace(after, edits=_recorded(before, after, np.unique(cells[repainted]).tolist()))
+    labels = before.label_images | dict(painted)
+    classes = labels.pop("classes")
+    repainted = classes != before.classes
+    if "cells" in labels:
+        renumbered = labels["cells"] != before.labels["cells"]
+        if renumbered.any():
+            followed = update_classes(classes, labels["cells"])
+            classes = np.where(renumbered & ~repainted, followed, classes)
+        if repainted.any():
+            labels["cells"] = update_cells(classes, labels["cells"])
+    # A pixel belongs to whichever of the sibling sets was painted there.
+    for name in reversed(labels):
+        added = (labels[name] > 0) & (labels[name] != before.labels[name])
+        for other in set(before.siblings(name)) - {name} if added.any() else ():
+            labels[other] = labels[other] * ~added
+            classes = classes * ~added if other == "cells" else classes
+    after = with_labels(before, classes, labels)
+    return replace(after, edits=_recorded(before, after, repainted))
 
 
-def _recorded(before: Labelling, after: Labelling, repainted: list[int]) -> Edits:
+def _recorded(before: Plane, after: Plane, repainted: Array) -> Edits:
     """A repainted nucleus is an edit too, though its cell keeps its outline."""
     old, new = [], []
-    for was, now, marked in (
-        (before.outlines, after.outlines, repainted),
-        (before.platelet_outlines, after.platelet_outlines, []),
-    ):
-        old += [x for name, x in was.items() if x is not now.get(name) or name in marked]
-        new += [x for name, x in now.items() if x is not was.get(name) or name in marked]
+    for name, was in before.outlines.items():
+        now = after.outlines[name]
+        marked = np.unique(after.labels[name][repainted]).tolist() if name == "cells" else []
+        old += [x for number, x in was.items() if x is not now.get(number) or number in marked]
+        new += [x for number, x in now.items() if x is not was.get(number) or number in marked]
     return before.edits.replacing(old, new)
 
 
-def with_labels(before: Labelling, classes: Array, cells: Array, platelets: Array) -> Labelling:
-    """Label images that are in step already, with new outlines for the ids that changed."""
-    taken = (cells > 0) | (platelets > 0)
-    return Labelling(
-        classes,
-        cells,
-        platelets,
-        _followed(before.outlines, before.cells, cells, taken),
-        _followed(before.platelet_outlines, before.platelets, platelets, taken),
-    )
+def with_labels(before: Plane, classes: Array, labels: Mapping[str, Array]) -> Plane:
+    """Label images that are in step already, with new outlines for the ids that changed.
+
+    A child goes with the part of its parent that it lay in.
+    """
+    labels = dict(labels)
+    for name in labels:
+        if (parent := SETS[name].parent) is not None:
+            labels[name] = labels[name] * (labels[parent] > 0)
+    after = replace(before, classes=classes, labels=labels, phase_fields=None)
+    outlines = {
+        name: _followed(before.outlines[name], before.labels[name], ids, after.taken(name))
+        for name, ids in labels.items()
+    }
+    return replace(after, outlines=outlines)
 
 
 def _followed(

@@ -2,72 +2,75 @@
 
 from __future__ import annotations
 
-import numpy as np
-import pandas as pd
+from dataclasses import replace
 
-from napari_accv.result.measure.columns import cell_table, platelet_table
-from napari_accv.result.mend.pieces import Box, box_around, corner, outlines_of, reaching
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.snapshot import Smear
+import numpy as np
+
+from napari_accv.model.image import Image
+from napari_accv.result.mend.objects import Box, box_around, corner, reaching
+from napari_accv.result.plane import Plane
+from napari_accv.result.sets import SETS
 
 # A row depends on what lies this near its outline: a share of the widest cell, and some pixels.
 _NEAR, _NEAR_PIXELS = 0.25, 4
 
 
-def with_edit(smear: Smear, edited: Labelling) -> Smear:
-    """`smear.with_labelling(edited)`, with its tables made already."""
-    before, after, shape = smear.labelling, smear.with_labelling(edited), smear.image.shape
+def reuse_rows(before: Plane, after: Plane, cell_diameter: float) -> None:
+    """Give `after` the tables that `before` has, if the two differ only by an edit."""
+    is_edit = after.image is before.image and after.usable is before.usable
+    if not (is_edit and before.measured and before.labels.keys() == after.labels.keys()):
+        return
+    import pandas as pd
+
     changed = [
         outline
-        for one, other in ((before, edited), (edited, before))
-        for is_platelet in (False, True)
-        for name, outline in outlines_of(one, is_platelet).items()
-        if outline is not outlines_of(other, is_platelet).get(name)
+        for one, other in ((before, after), (after, before))
+        for name, outlines in one.outlines.items()
+        for number, outline in outlines.items()
+        if outline is not other.outlines[name].get(number)
     ]
-    if not changed:
-        return after
-    widest = np.nanmax([*np.ptp(np.vstack(changed), axis=0), 4 * smear.cell_diameter])
-    margin = _NEAR * widest + _NEAR_PIXELS
-    near = box_around(changed, shape, margin)
-    stale = [reaching(outlines_of(edited, is_platelet), near) for is_platelet in (False, True)]
-    outlines = [edited.outlines[x] for x in stale[0]] + [
-        edited.platelet_outlines[x] for x in stale[1]
-    ]
-    box = box_around([*changed, *outlines], shape, margin)
-    if _has_pixels_beyond(edited, stale, box):
-        return after
-    part = (
-        _cropped(edited, box), smear.image.pixels[box], smear.pixel_size,
-        None if smear.usable is None else smear.usable[box],
-    )  # fmt: skip
-    tables = {}
-    for is_platelet, (attribute, key, measure) in enumerate(
-        (("table", "cell", cell_table), ("platelet_table", "platelet", platelet_table))
-    ):
-        old, new = getattr(smear, attribute), measure(*part)
+    for name, ids in after.label_images.items():  # a repainted nucleus moves no outline
+        changed.append(
+            np.column_stack(divmod(np.flatnonzero(ids != before.label_images[name]), ids.shape[1]))
+        )
+    if not len(points := np.vstack(changed)):
+        return
+    margin = _NEAR * max(*np.ptp(points, axis=0), 4 * cell_diameter) + _NEAR_PIXELS
+    near = box_around([points], after.shape, margin)
+    stale = {name: reaching(outlines, near) for name, outlines in after.outlines.items()}
+    outlines = [after.outlines[name][number] for name in stale for number in stale[name]]
+    box = box_around([points, *outlines], after.shape, margin)
+    if _has_pixels_beyond(after, stale, box):
+        return
+    part = _cropped(after, box)
+    for (name, pixel_size), old in list(before.measured.items()):
+        key, new = SETS[name].key, part.rows(name, pixel_size)
         new[["y_px", "x_px"]] += corner(box)
-        kept = outlines_of(edited, bool(is_platelet)).keys() - stale[is_platelet]
-        rows = [old[old[key].isin(kept)], new[new[key].isin(stale[is_platelet])]]
+        kept = after.outlines[name].keys() - stale[name]
+        rows = [old[old[key].isin(kept)], new[new[key].isin(stale[name])]]
         table = pd.concat([each for each in rows if len(each)] or rows[1:])
-        tables[attribute] = table.sort_values(key, ignore_index=True)
-    vars(after).update(tables)  # where a cached property keeps its value
-    return after
+        after.measured[name, pixel_size] = table.sort_values(key, ignore_index=True)
 
 
-def _has_pixels_beyond(labelling: Labelling, names: list[list[int]], box: Box) -> bool:
-    """Painting can give a cell or a platelet loose pieces anywhere, which count in its area."""
+def _has_pixels_beyond(plane: Plane, numbers: dict[str, list[int]], box: Box) -> bool:
+    """Painting can give an object loose pieces anywhere, which count in its area."""
     return any(
-        np.count_nonzero(ids == name) > np.count_nonzero(ids[box] == name)
-        for is_platelet, ids in ((False, labelling.cells), (True, labelling.platelets))
-        for name in names[is_platelet]
-        if labelling.edits.has_drawn(outlines_of(labelling, is_platelet)[name])
+        np.count_nonzero(ids == number) > np.count_nonzero(ids[box] == number)
+        for name, ids in plane.labels.items()
+        for number in numbers[name]
+        if plane.edits.has_drawn(plane.outlines[name][number])
     )
 
 
-def _cropped(labelling: Labelling, box: Box) -> Labelling:
-    cells, platelets = (
-        {name: outlines[name] - corner(box) for name in reaching(outlines, box)}
-        for outlines in (labelling.outlines, labelling.platelet_outlines)
+def _cropped(plane: Plane, box: Box) -> Plane:
+    return replace(
+        plane,
+        classes=plane.classes[box],
+        labels={name: ids[box] for name, ids in plane.labels.items()},
+        outlines={
+            name: {number: own[number] - corner(box) for number in reaching(own, box)}
+            for name, own in plane.outlines.items()
+        },
+        image=plane.image and Image(plane.image.pixels[box], None, plane.image.spacing),
+        usable=None if plane.usable is None else plane.usable[box],
     )
-    images = labelling.classes[box], labelling.cells[box], labelling.platelets[box]
-    return Labelling(*images, cells, platelets)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
+from napari_accv.result.result import NO_CELLS
 from napari_accv.smear.detect.decoding import read_detections
 from napari_accv.smear.detect.light import Light
 from napari_accv.smear.detect.network import run_network
@@ -117,10 +118,7 @@ def _warnings(vote: _Vote, given: float | None) -> tuple[str, ...]:
             )
         return ()
     if not vote.cover:
-        return (
-            "No cells were found. If there are some, check the focus and that red cells are at "
-            "least 10 pixels across, or set the red cell size.",
-        )
+        return (NO_CELLS,)
     if vote.reds < _SURE_VOTES:
         return (
             f"The scale of {vote.diameter:.0f} pixels a red cell is unsure, because hardly any "

@@ -8,7 +8,8 @@ from scipy import ndimage
 from napari_accv.arrays import Array, Floats
 from napari_accv.geometry.masks import disc_diameter
 from napari_accv.geometry.polygons import bounding_box, polygon_mask
-from napari_accv.result.mend.pieces import PLATELET, RED, WHITE, likeness
+from napari_accv.result.mend.objects import likeness
+from napari_accv.result.sets import PLATELET, RED, WHITE, ObjectType
 from napari_accv.smear.detect import prediction
 from napari_accv.smear.mend.site import Site
 from napari_accv.smear.outline.patches import Patches
@@ -26,15 +27,17 @@ _CLEAR_EDGE = 0.012
 _LEAST_EDGE, _FAINTEST = 0.33, 0.03
 # An edge this many points from an outline is that cell's, and tells nothing of another.
 _EXPLAINED = 1.5
-# Below this chance the detector has no opinion of the type.
+# Below this probability the detector has no opinion of the type.
 _LEAST_PROBABILITY = 0.25
 
 
-def find_outline(site: Site, point: Array, shape: tuple[int, ...]) -> tuple[str, Array] | None:
+def find_outline(
+    site: Site, point: Array, shape: tuple[int, ...]
+) -> tuple[ObjectType, Array] | None:
     """The type and rough outline of what lies at a point and has no outline yet, if anything."""
     detections, diameter = site.prediction.detections, site.prediction.cell_diameter
     reach = np.array([point - diameter, point + diameter])
-    known = [piece.outline for piece in site.neighbours([reach])]
+    known = [item.outline for item in site.neighbours([reach])]
     pixel = bounding_box(point.round()[None], shape)
     for kind, rim in zip(detections.types, detections.rims + site.corner, strict=True):
         if polygon_mask(rim, pixel).any() and all(
@@ -104,7 +107,7 @@ def _fitted_rim(slope: Floats, centre: Array, radius: float) -> Array:
     return np.asarray(centre + reach[:, None] * np.hstack([np.sin(turns), np.cos(turns)]))
 
 
-def guess_type(site: Site, outline: Array) -> str:
+def guess_type(site: Site, outline: Array) -> ObjectType:
     """A platelet by its size, and a white cell by the detector's view of what lies inside."""
     found, outline = site.prediction, outline - site.corner
     area = polygon_mask(outline, bounding_box(outline, found.grid.pixel_shape)).sum()

@@ -10,6 +10,7 @@ from skimage.measure import label as connected_pieces
 
 from napari_accv.arrays import Array, Floats, widened
 from napari_accv.geometry.masks import disc_area, grown, pieces, without_specks
+from napari_accv.geometry.stamping import largest_pieces
 from napari_accv.model.strokes import stroke_influence
 from napari_accv.palette import (
     BACKGROUND,
@@ -20,9 +21,8 @@ from napari_accv.palette import (
     RED_CELL,
 )
 from napari_accv.result.mend.painting import update_cells, with_labels
+from napari_accv.result.plane import Plane
 from napari_accv.smear.grid import resize_labels
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.outline.stamping import largest_pieces
 from napari_accv.smear.outline.view import InitialOutlines, View
 
 # A sure hint outweighs any evidence from the picture.
@@ -69,9 +69,9 @@ def find_strokes(view: View, seeds: Array | None, corrections: Array | None) -> 
 
 
 def follow_strokes(
-    view: View, strokes: dict[int, Array], uncorrected: Labelling, initial: InitialOutlines
+    view: View, strokes: dict[int, Array], uncorrected: Plane, initial: InitialOutlines
 ) -> tuple[InitialOutlines, Hints]:
-    """Rough outlines and evidence that obey the strokes. Untouched cells stay as sketched."""
+    """Rough outlines and evidence that obey the strokes. Untouched cells keep theirs."""
     influence = _spread(view, strokes, uncorrected)
 
     def evidence(*labels: int) -> Floats:
@@ -85,12 +85,12 @@ def follow_strokes(
     return _redrawn(view, influence, uncorrected, rims), hints
 
 
-def _spread(view: View, strokes: dict[int, Array], uncorrected: Labelling) -> dict[int, Floats]:
+def _spread(view: View, strokes: dict[int, Array], uncorrected: Plane) -> dict[int, Floats]:
     """A stroke spreads only through the uncorrected class and cell under it, and its own class."""
     colours, reach = np.exp(-view.density), _REACH * view.diameter
     before, cells, platelets = (
         resize_labels(labels, view.grid.shape)
-        for labels in (uncorrected.classes, uncorrected.cells, uncorrected.platelets)
+        for labels in (uncorrected.label_images[x] for x in ("classes", "cells", "platelets"))
     )
     before[before == BACKGROUND] = PAINTED_BACKGROUND
     before[platelets > 0] = _PLATELET
@@ -134,7 +134,7 @@ def _parted(cells: Array, cut: Array) -> Array:
 
 
 def _redrawn(
-    view: View, influence: dict[int, Floats], before: Labelling, rims: dict[int, Array]
+    view: View, influence: dict[int, Floats], before: Plane, rims: dict[int, Array]
 ) -> InitialOutlines:
     """Paint all that the strokes reach, and take the outlines of the cells that this changes."""
     planes = [np.full(view.shape, _DECIDING, np.float32)]
@@ -142,32 +142,29 @@ def _redrawn(
     painted = np.argmax(planes, axis=0).astype(np.uint8)
     classes = np.where(painted > 0, painted % PAINTED_BACKGROUND, before.classes)
 
+    old, platelets = before.labels["cells"], before.labels["platelets"]
     is_denied = (painted > 0) & (
         np.minimum(classes, CYTOPLASM) != np.minimum(before.classes, CYTOPLASM)
     )
-    is_gone = _mostly(before.cells, is_denied)
-    is_gone |= _mostly(before.cells * (before.classes == NUCLEUS), is_denied, len(is_gone))
-    remnants = is_gone[before.cells]
+    is_gone = _mostly(old, is_denied)
+    is_gone |= _mostly(old * (before.classes == NUCLEUS), is_denied, len(is_gone))
+    remnants = is_gone[old]
     classes[remnants & ~is_denied] = BACKGROUND
-    cells = update_cells(classes, _without_repainted(before, classes, remnants))
-    cells = _parted(cells, np.unique(before.cells[is_denied]))
-    platelets = before.platelets * ~_mostly(before.platelets, painted > 0)[before.platelets]
-    after = with_labels(before, classes, cells, platelets)
+    same = np.minimum(classes, CYTOPLASM) == np.minimum(before.classes, CYTOPLASM)
+    cells = update_cells(classes, old * (same & ~remnants))
+    cells = _parted(cells, np.unique(old[is_denied]))
+    platelets = platelets * ~_mostly(platelets, painted > 0)[platelets]
+    after = with_labels(before, classes, {"cells": cells, "platelets": platelets})
 
     areas = np.bincount(cells.ravel())
     is_white = 2 * np.bincount(cells[classes >= CYTOPLASM], minlength=len(areas)) > areas
     reds: list[Array] = []
     whites: list[Array] = []
-    for name, outline in after.outlines.items():
-        is_untouched = outline is before.outlines.get(name)
+    for name, outline in after.outlines["cells"].items():
+        is_untouched = outline is before.outlines["cells"].get(name)
         if is_untouched or areas[name] > _SMALLEST_CELL * disc_area(view.cell_diameter):
             (whites if is_white[name] else reds).append(rims[name] if is_untouched else outline)
-    return InitialOutlines(tuple(reds), tuple(whites), tuple(after.platelet_outlines.values()))
-
-
-def _without_repainted(before: Labelling, classes: Array, remnants: Array) -> Array:
-    same = np.minimum(classes, CYTOPLASM) == np.minimum(before.classes, CYTOPLASM)
-    return np.asarray(before.cells * (same & ~remnants))
+    return InitialOutlines(tuple(reds), tuple(whites), tuple(after.outlines["platelets"].values()))
 
 
 def _mostly(ids: Array, where: Array, count: int = 0) -> Array:

@@ -8,13 +8,13 @@ import numpy as np
 
 from napari_accv.arrays import Array
 from napari_accv.geometry.polygons import Packed
+from napari_accv.geometry.stamping import stamp_outlines
 from napari_accv.model.iglim import edge_strength, find_edges, keep_connected
 from napari_accv.model.image import Image
 from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINTED_BACKGROUND, RED_CELL
 from napari_accv.settings import Settings
 from napari_accv.smear.detect.prediction import PLATELET, RED, WHITE, Prediction
 from napari_accv.smear.grid import resize_labels
-from napari_accv.smear.outline.stamping import stamp_outlines
 from napari_accv.smear.outline.view import InitialOutlines
 
 # A cell with less than this share of its seeds left was erased.

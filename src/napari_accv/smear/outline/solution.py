@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 from skimage.measure import label
@@ -10,16 +11,15 @@ from skimage.measure import label
 from napari_accv.arrays import Array, Floats, widened
 from napari_accv.geometry.masks import touching
 from napari_accv.geometry.polygons import Packed, trace_rings
+from napari_accv.geometry.stamping import largest_pieces, stamp_outlines
 from napari_accv.palette import CYTOPLASM, NUCLEUS, PAINTED_BACKGROUND, RED_CELL
 from napari_accv.result.mend.painting import update_cells, with_labels
+from napari_accv.result.plane import Plane
+from napari_accv.result.sets import PLATELET, RED, WHITE
 from napari_accv.smear.grid import Grid
-from napari_accv.smear.labelling import Labelling
 from napari_accv.smear.outline.layered import Layers
-from napari_accv.smear.outline.stamping import largest_pieces, stamp_outlines
 from napari_accv.smear.outline.view import InitialOutlines, View
 
-# Who gets a pixel that several outlines hold.
-_RANKS = {"white": 2, "red": 0, "platelet": 1}
 # Fields are continued this far beyond the image, where their outlines are then cut off.
 _OVERHANG = 3
 
@@ -35,7 +35,7 @@ class WhiteCell:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The fields of a sketch's cells, as far as they have been solved."""
+    """The phase fields of the cells, as far as they have been solved."""
 
     view: View
     initial: InitialOutlines
@@ -66,22 +66,23 @@ class Solution:
         layered: dict[int, Array] = {}
         for field, owners in zip(layers.fields, layers.owners, strict=True):
             layered |= _outlines_in(field, owners, layers.grid, shape)
-        count = len(self.initial.reds) + len(self.initial.platelets)
+        total = len(self.initial.reds) + len(self.initial.platelets)
         return [white.get(0, vanished) for white in whites] + [
-            layered.get(index, vanished) for index in range(count)
+            layered.get(index, vanished) for index in range(total)
         ]
 
-    def labelling(self) -> Labelling:
-        """Cells numbered from 1 without gaps, white ones first."""
-        labelling = self.labelling_as_initial()
-        cells, outlines = _renumbered(labelling.cells, dict(labelling.outlines))
-        platelets, theirs = _renumbered(labelling.platelets, dict(labelling.platelet_outlines))
-        return Labelling(labelling.classes, cells, platelets, outlines, theirs)
+    def plane(self) -> Plane:
+        """Each set is numbered from 1 without gaps, and white cells come first."""
+        plane = self.plane_as_initial()
+        new_ids = {name: dict(zip(own, count(1))) for name, own in plane.outlines.items()}
+        return replace(plane.renumbered(new_ids), phase_fields=self.fields)
 
-    def labelling_as_initial(self) -> Labelling:
-        """Cell k is the k-th of the white cells so far and then the sketch's red cells."""
+    def plane_as_initial(self) -> Plane:
+        """Cell k is the k-th of the white cells so far and then of the initial red cells."""
         outlines, counts = self.outlines(), (len(self.whites), len(self.initial.reds))
-        ranks = np.repeat(list(_RANKS.values()), [*counts, len(self.initial.platelets)])
+        ranks = np.repeat(
+            [WHITE.rank, RED.rank, PLATELET.rank], [*counts, len(self.initial.platelets)]
+        )
         ids = stamp_outlines(Packed.of(outlines), ranks, self.view.shape)
         last = sum(counts)
         # Each id begins a run somewhere, and those pixels are few.
@@ -94,37 +95,31 @@ class Solution:
             own = ids[white.window.box] == name
             is_nucleus = white.window.to_pixels(white.nucleus)[own] > 0.5
             classes[white.window.box][own] = np.where(is_nucleus, NUCLEUS, CYTOPLASM)
-        labelling = Labelling(
+        plane = Plane(
             classes,
-            ids,
-            platelets,
-            {k + 1: outlines[k] for k in seen if k < last},
-            {k + 1 - last: outlines[k] for k in seen if k >= last},
+            {"cells": ids, "platelets": platelets},
+            {
+                "cells": {k + 1: outlines[k] for k in seen if k < last},
+                "platelets": {k + 1 - last: outlines[k] for k in seen if k >= last},
+            },
+            usable=self.view.usable,
         )
-        if self.view.usable is not None:
-            cells, platelets = (largest_pieces(x * self.view.usable) for x in (ids, platelets))
-            labelling = with_labels(labelling, classes * (cells > 0), cells, platelets)
-        return labelling if self.corrections is None else _corrected(labelling, self.corrections)
+        if plane.usable is not None:
+            labels = {name: largest_pieces(x * plane.usable) for name, x in plane.labels.items()}
+            plane = with_labels(plane, classes * (labels["cells"] > 0), labels)
+        return plane if self.corrections is None else _corrected(plane, self.corrections)
 
 
-def _corrected(before: Labelling, painted: Array) -> Labelling:
+def _corrected(before: Plane, painted: Array) -> Plane:
     """With the painted pixels as they were painted, and each id still one piece."""
     classes = np.where(painted > 0, painted % PAINTED_BACKGROUND, before.classes)
     same = np.minimum(classes, CYTOPLASM) == np.minimum(before.classes, CYTOPLASM)
-    loose = update_cells(classes, before.cells * same)
+    loose = update_cells(classes, before.labels["cells"] * same)
     cells = largest_pieces(loose)
     loose = label(loose * touching((loose > 0) & (cells == 0), painted > 0), connectivity=1)
     cells[loose > 0] = loose[loose > 0] + cells.max()
-    platelets = largest_pieces(before.platelets * (painted == 0))
-    return with_labels(before, classes * (cells > 0), cells, platelets)
-
-
-def _renumbered(ids: Array, outlines: dict[int, Array]) -> tuple[Array, dict[int, Array]]:
-    if max(outlines, default=0) == len(outlines):
-        return ids, outlines
-    numbers = np.zeros(max(outlines) + 1, np.int32)
-    numbers[list(outlines)] = np.arange(1, len(outlines) + 1)
-    return numbers[ids], dict(enumerate(outlines.values(), start=1))
+    labels = {name: largest_pieces(ids * (painted == 0)) for name, ids in before.labels.items()}
+    return with_labels(before, classes * (cells > 0), labels | {"cells": cells})
 
 
 def _outlines_in(

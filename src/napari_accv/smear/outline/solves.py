@@ -24,7 +24,7 @@ _CELL_SMOOTHING, _NUCLEUS_SMOOTHING = 2.0, 1.0
 
 
 class Progress(NamedTuple):
-    """The drawing after one iteration of one solve."""
+    """The solution after one iteration of one solve."""
 
     solution: Solution
     stage: str
@@ -43,7 +43,7 @@ def draw_outlines(
     seeds: Array | None = None,
     hints: Hints | None = None,
 ) -> Iterator[Progress]:
-    """Solve for the whole outline of all that is sketched. `seeds` lie on the view's grid."""
+    """Solve for the whole outline of each initial one. `seeds` lie on the view's grid."""
     converged, last = True, None
     red_hint = None if hints is None else hints.red
     for layers, step in evolve_layers(view, initial, settings, seeds, red_hint):

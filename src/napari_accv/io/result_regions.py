@@ -1,0 +1,94 @@
+"""A result's objects as regions, for Fiji, QuPath and the overlay."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from napari_accv.errors import InputError
+from napari_accv.io.regions import Region, class_colour, polygons_of
+from napari_accv.palette import kind_colours
+from napari_accv.result.result import Result
+from napari_accv.result.sets import SETS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PLANE_COLUMNS = ("t", "z", "plane")
+
+
+def smear_regions(
+    smear: Result, table: pd.DataFrame | None = None, platelet_table: pd.DataFrame | None = None
+) -> list[Region]:
+    """Give each cell's whole outline, and then each platelet's, with its row of measurements.
+
+    Parameters
+    ----------
+    smear
+        The result of `segment_smear` or `load`.
+    table, platelet_table
+        These replace the smear's own, to choose rows or to add columns. A `kind` becomes the
+        class, and `t`, `z` or `plane` the place in a stack.
+
+    Returns
+    -------
+    list of Region
+
+    Examples
+    --------
+    >>> accv.io.smear_regions(accv.segment_smear(np.ones((40, 40))))
+    []
+    """
+    given = {"cells": table, "platelets": platelet_table}
+    tables = {n: x.table if given.get(n) is None else given[n] for n, x in smear.sets.items()}
+    return result_regions(smear, tables)
+
+
+def result_regions(result: Result, tables: Mapping[str, pd.DataFrame]) -> list[Region]:
+    """One region for each row of these sets' tables, in the pixels of the whole image."""
+    return [x for name, table in tables.items() for x in _regions(result, name, table)]
+
+
+def with_plane_axes(result: Result, table: pd.DataFrame, axes: str) -> pd.DataFrame:
+    """With the image's `t` and `z` in place of `plane`. `axes` names those of the labels."""
+    window = result.place.window
+    numbers = table["plane"] if "plane" in table else np.zeros(len(table), int)
+    points = np.reshape([result.place.point(n) for n in numbers], (len(table), len(window.shape)))
+    places = (points + window.start)[:, window.dropped :].T.astype(int)
+    columns = {axis.lower(): at for axis, at in zip(axes, places, strict=True) if axis in "TZ"}
+    return table.drop(columns="plane", errors="ignore").assign(**columns)
+
+
+def _regions(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
+    key, types, outlines = SETS[name].key, SETS[name].types, result.outlines_of(name)
+    rows, place = table.to_dict("records"), result.place
+    if missing := [row[key] for row in rows if row[key] not in outlines]:
+        raise InputError(
+            f"The table has the {key} {missing[0]}, which has no outline; use the table of the "
+            "same result."
+        )
+    # A cell without a kind has None or NaN there.
+    kinds = [kind if isinstance(kind := row.get("kind"), str) else "" for row in rows]
+    colours = kind_colours(filter(None, kinds))
+    numbers = [n for n, x in table.items() if x.dtype.kind in "buif" and n not in _PLANE_COLUMNS]
+    regions = []
+    shapes = polygons_of([place.window.to_image(outlines[x[key]], place.axes[-2:]) for x in rows])
+    for row, kind, polygons in zip(rows, kinds, shapes, strict=True):
+        what = f"{row['type']} {key}" if len(types) > 1 else types[0].name
+        region = Region(
+            polygons,
+            name=f"{what} {row[key]} {kind}".strip(),
+            class_name=kind or what,
+            colour=colours.get(kind) or class_colour(what),
+            z=row.get("z", row.get("plane")),
+            t=row.get("t"),
+            measurements={
+                n: float(row[n]) for n in numbers if row[n] is not None and math.isfinite(row[n])
+            },
+        )
+        if polygons:
+            regions.append(region)
+    return regions

@@ -1,0 +1,221 @@
+"""All the work on one image. Layers only show it, so nothing that happens to them can lose it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from psygnal import Signal
+
+from napari_accv.arrays import Array
+from napari_accv.errors import InputError
+from napari_accv.result.mend.history import History
+from napari_accv.result.place import PixelSize, Window
+from napari_accv.result.plane import Edits
+from napari_accv.result.result import Result
+from napari_accv.settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PAINTINGS = ("seeds", "corrections")
+
+
+@dataclass(frozen=True, eq=False)
+class Painting:
+    """The seeds or the corrections, in the shape of their window's layers."""
+
+    labels: Array
+    window: Window
+    mode: str
+    settings: Settings
+    is_by_hand: bool = False
+    #: What the last finished run was given.
+    applied: Array | None = None
+
+    @property
+    def is_applied(self) -> bool:
+        if self.applied is None:
+            return not self.is_by_hand
+        return np.array_equal(self.labels, self.applied)
+
+
+class Document:
+    #: There is another result.
+    changed = Signal()
+    #: The user has done work that only saving can keep.
+    worked_on = Signal()
+    #: Whoever holds strokes that the document does not have yet is to hand them in.
+    collecting = Signal()
+
+    def __init__(
+        self, result: Result | None = None, paintings: Mapping[str, Painting] | None = None
+    ) -> None:
+        self.result, self.paintings, self.history = result, dict(paintings or {}), History()
+        #: The kinds that the user gave, by cell. The table has those of all cells.
+        self.assigned_kinds: Mapping[int, str] = {}
+        #: The panel's choice of region, planes and channels, by their captions.
+        self.choices: dict[str, str] = {}
+        #: The digests of the image's pixels, if they have been replaced since the last run.
+        self.new_pixels: Mapping[int, str] = {}
+        #: Counts the user's steps, and says which of them was saved last.
+        self.revision = self.saved_revision = 0
+
+    def __deepcopy__(self, _: Any) -> Document:
+        return self  # a copy of a layer's metadata must not copy the work
+
+    @property
+    def painted(self) -> dict[str, Painting]:
+        return {role: own for role, own in self.paintings.items() if own.is_by_hand}
+
+    @property
+    def is_by_hand(self) -> bool:
+        """It holds something that pressing Run would not give again."""
+        return bool(self.painted) or (self.result is not None and self.result.is_edited)
+
+    @property
+    def has_unsaved_work(self) -> bool:
+        self.collecting.emit()
+        return self.revision != self.saved_revision and self.is_by_hand
+
+    @property
+    def is_outdated(self) -> bool:
+        """The result is of other pixels than the image has now."""
+        made_from = self.result.provenance.pixels if self.result else {}
+        return any(self.new_pixels.get(number, own) != own for number, own in made_from.items())
+
+    def finish_run(self, fresh: Result, given: Mapping[str, Array]) -> list[str]:
+        """Take a run's result, with the edits so far laid on it. `given` are its paintings.
+
+        Returns what the user should know. If edits have to give way, Undo brings them back.
+        """
+        earlier, result, notes = self.result, fresh, []
+        strokes = given.get("corrections")
+        if strokes is not None and (corrections := self.paintings.get("corrections")):
+            applied = 0 if corrections.applied is None else corrections.applied
+            strokes = ((strokes > 0) & (strokes != applied)).reshape(fresh.place.window.shape)
+        if earlier is not None:
+            is_same_image = earlier.provenance.has_same_pixels(fresh.provenance)
+            fits = is_same_image and (earlier.mode, earlier.place) == (fresh.mode, fresh.place)
+            if fits:
+                result = _with_edits(fresh, earlier, strokes)
+            if earlier.is_edited and not 0 < earlier.edit_count == result.edit_count:
+                self.history.record(earlier, result, "Ran again.")
+                self.revision += 1
+                notes.append(_why_edits_gave_way(earlier, is_same_image, fits))
+            elif is_same_image:
+                self.history.rebase(earlier, result)
+                notes += ["Your edits were kept."] * earlier.is_edited
+            else:
+                self.history = History()
+            # A stroke can take a whole cell away, which must not pass unseen.
+            if fits and np.any(strokes) and counts(earlier) != counts(result):
+                notes.append(f"Before: {counts(earlier)}")
+        for role in given.keys() & self.paintings:
+            self.paintings[role] = replace(self.paintings[role], applied=given[role])
+        self.new_pixels = {}
+        self._put(result)
+        return notes
+
+    def edit(self, result: Result, message: str) -> None:
+        """Take the result of an edit, as one step that can be undone."""
+        self.history.record(self.finished_result(), result, message)
+        self._put(result)
+        self._note_work()
+
+    def paint(self, painted: Mapping[str, Array]) -> None:
+        """Take some of the result's `label_images` after the user has painted on them."""
+        from napari_accv.result.mend.painting import follow_painting
+
+        result = self.finished_result()
+        place = result.place
+        for number, plane in result.planes.items():
+            own = {
+                n: x.reshape(place.window.shape)[place.index(number)] for n, x in painted.items()
+            }
+            if any((ids != plane.label_images[name]).any() for name, ids in own.items()):
+                result = result.with_plane(number, follow_painting(plane, own))
+        if result is not self.result:
+            self.edit(result, "Painted on the labels.")
+
+    def set_painting(self, role: str, painting: Painting | None) -> None:
+        old = self.paintings.pop(role, None)
+        if painting is not None:
+            self.paintings[role] = painting
+        if any(each and each.is_by_hand for each in (old, painting)):
+            self._note_work()
+
+    def release_edits(self) -> str:
+        """Let the next run draw every cell afresh."""
+        result = self.finished_result()
+        planes = {at: replace(own, edits=Edits()) for at, own in result.planes.items()}
+        said = "Released the edits: the next Run draws every cell afresh."
+        self.edit(replace(result, planes=planes), said)
+        return said
+
+    def undo(self) -> str:
+        return self._travel("Undone", *self.history.undo(self.finished_result()))
+
+    def redo(self) -> str:
+        return self._travel("Redone", *self.history.redo(self.finished_result()))
+
+    def measure_at(self, pixel_size: PixelSize | None) -> None:
+        if self.result is not None:
+            self._put(self.result.with_pixel_size(pixel_size))
+
+    def show_kinds(self, table: pd.DataFrame, assigned: Mapping[int, str]) -> None:
+        """Take the cells' table with their kinds, which hold until the next edit."""
+        self.assigned_kinds = assigned
+        if not table.equals((result := self.finished_result()).table_of("cells")):
+            self._put(result.with_tables({"cells": table}))
+
+    def finished_result(self) -> Result:
+        if self.result is None:
+            raise InputError("There is no result yet; press Run first.")
+        return self.result
+
+    def _travel(self, verb: str, result: Result, message: str) -> str:
+        left = self.finished_result().provenance
+        self.new_pixels = self.new_pixels or left.pixels
+        self._put(result)
+        self._note_work()
+        is_same_run = result.provenance.settings == left.settings
+        return f"{verb}: {message}" + " These outlines were made with other settings." * (
+            not is_same_run
+        )
+
+    def _put(self, result: Result) -> None:
+        if result is not self.result:
+            self.result = result
+            self.changed.emit()
+
+    def _note_work(self) -> None:
+        self.revision += 1
+        self.worked_on.emit()
+
+
+def counts(result: Result) -> str:
+    """Such as "1 white cell, 112 red cells and 4 platelets."; empty for phases."""
+    words = [f"{n:,} {name}{'s' * (n != 1)}" for name, n in result.type_counts().items()]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) + "." * bool(words)
+
+
+def _with_edits(fresh: Result, earlier: Result, strokes: Array | None) -> Result:
+    from napari_accv.result.mend.carrying import carry_edits
+
+    result = fresh
+    for number, plane in fresh.planes.items():
+        if number in earlier.planes and earlier.planes[number].edits:
+            own = None if strokes is None else strokes[fresh.place.index(number)]
+            result = result.with_plane(number, carry_edits(earlier.planes[number], plane, own))
+    return result if result.edit_count else fresh
+
+
+def _why_edits_gave_way(earlier: Result, is_same_image: bool, fits: bool) -> str:
+    if fits and earlier.edit_count:
+        return "Your edits were kept, but for those under new strokes or outside the mask."
+    cause = "another region or mode" if is_same_image else "other pixels"
+    were = "replaced" if fits else f"made on {cause}, and were not used"
+    return f"Your edits were {were}; Undo brings them back."

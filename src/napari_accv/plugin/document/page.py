@@ -1,0 +1,76 @@
+"""The fields of a folder as documents. Each is saved with the folder, and keeps its history."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from napari_accv.plugin.document.document import Document, Painting
+from napari_accv.result.mend.history import History
+from napari_accv.result.place import Place
+from napari_accv.result.provenance import pixel_digest
+from napari_accv.result.result import Result
+from napari_accv.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_accv.batch.listing import Field
+    from napari_accv.batch.review import Review
+
+
+class Page:
+    """One field. It needs no layers to be saved."""
+
+    def __init__(self, review: Review, field: Field, histories: dict[str, History]) -> None:
+        """`histories` are those of the pages that were left, by the state that each leads from."""
+        self._review, self.field, self._histories = review, field, histories
+        self.picture, smear, strokes = review.open(field)
+        self._place = Place.whole(self.picture.data.shape[:2])
+        settings = (smear and smear.provenance.settings) or Settings()
+        paintings = {
+            role: Painting(ids, self._place.window, "smear", settings, True, applied=ids)
+            for role, ids in strokes.items()
+        }
+        self.document, self._saved_state = Document(smear, paintings), _state(smear)
+        self.document.history = histories.get(self._key(), self.document.history)
+
+    @property
+    def has_changes(self) -> bool:
+        document = self.document
+        document.collecting.emit()
+        is_saved = document.revision == document.saved_revision
+        return not (is_saved and _state(document.result) == self._saved_state)
+
+    def forget_trial(self) -> None:
+        """A plain Run only tried out the settings, if the folder is run with them next."""
+        if not self.document.is_by_hand and not self.field.is_edited:
+            self._saved_state = _state(self.document.result)
+
+    def save(self) -> bool:
+        """True if there was anything to save. `field` then has the new counts."""
+        document = self.document
+        if not self.has_changes or (result := document.result) is None:
+            return False
+        if (result.mode, result.place) != ("smear", self._place) or document.is_outdated:
+            return False  # the folder keeps what it has
+        strokes = {
+            role: own.labels
+            for role, own in document.painted.items()
+            if (own.mode, own.window) == ("smear", self._place.window)
+        }
+        self.field = self._review.save(self.field, self.picture, result, strokes)
+        self._saved_state, document.saved_revision = _state(result), document.revision
+        return True
+
+    def leave(self) -> None:
+        """Keep the history for the way back. It holds only differences, so it is small."""
+        history = self.document.history
+        if history.can_undo or history.can_redo:
+            self._histories[self._key()] = history
+
+    def _key(self) -> str:
+        return self.field.stem + _state(self.document.result)
+
+
+def _state(result: Result | None) -> str:
+    """Equal for results with the same labels, whatever their pixel size."""
+    images = result.label_images().values() if result else ()
+    return "".join(pixel_digest(ids.astype("i4", copy=False)) for ids in images)

@@ -1,0 +1,89 @@
+"""What a run found, in a few lines that are always on view: counts, warnings and the scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHBoxLayout, QPushButton, QWidget
+
+from napari_accv.plugin.document.document import counts
+from napari_accv.plugin.layers.geometry import pixel_size_of
+from napari_accv.plugin.panel.building_blocks import column, plain_label, scrolling
+from napari_accv.plugin.panel.session import Session
+
+# Further lines of warnings scroll, so that they never push the tabs off a small screen.
+_MOST_WARNING_LINES = 6
+# napari's own warning colour is too pale to read in its light theme.
+_WARNING_COLOURS = {"light": "#8a4b00"}
+_WARNING_COLOUR = "#ffc14d"
+
+
+class Counts:
+    def __init__(self, session: Session, draw_scale: Callable[[bool], None]) -> None:
+        self._session = session
+        self.counts, self.scale = plain_label(), plain_label()
+        self.counts.setStyleSheet("font-weight: bold")
+        self.scale.setToolTip("The size of a red cell, shown by the circle in the corner.")
+        self.set_scale = QPushButton("Set scale")
+        self.set_scale.setCheckable(True)
+        self.set_scale.setToolTip("If the circle is not the size of a red cell, drag across one.")
+        self.set_scale.clicked.connect(lambda: draw_scale(self.set_scale.isChecked()))
+        self._scale_row = QWidget()
+        layout = QHBoxLayout(self._scale_row)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.scale, 1)
+        layout.addWidget(self.set_scale)
+        self.warnings = plain_label()
+        self.warnings.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._warnings_box = scrolling(self.warnings)
+        self.native = column(self.counts, self._warnings_box, self._scale_row, grows=self.counts)
+
+    def follow_theme(self, name: str) -> None:
+        self.warnings.setStyleSheet(f"color: {_WARNING_COLOURS.get(name, _WARNING_COLOUR)}")
+
+    def show(self) -> None:
+        session = self._session
+        is_smear = session.inputs.mode.value == "smear" and session.view is not None
+        smear = session.smear if is_smear else None
+        self.counts.setText(self._counts() if is_smear else "")
+        self.counts.setVisible(bool(self.counts.text()))
+        self.scale.setText(self._scale())
+        self._scale_row.setVisible(is_smear)
+        self.set_scale.setChecked(session.tool == "scale")
+
+        warnings = list(smear.warnings) if smear else []
+        if session.document.is_outdated and session.runner.task is None:
+            warnings.insert(0, "The image has changed since this result was made; press Run.")
+        roles = [role for role, own in session.document.paintings.items() if not own.is_applied]
+        if session.runner.task is None and roles:
+            warnings.insert(0, f"Your {' and '.join(roles)} are not applied yet; press Run.")
+        self.warnings.setText("\n".join(f"⚠ {warning}" for warning in warnings))
+        self._warnings_box.setVisible(bool(warnings))
+        most = _MOST_WARNING_LINES * self.warnings.fontMetrics().lineSpacing()
+        self._warnings_box.setFixedHeight(
+            min(max(self.warnings.heightForWidth(self.native.width()), 0), most) + 2
+        )
+
+    def _counts(self) -> str:
+        session, task = self._session, self._session.runner.task
+        if (smear := session.smear) is not None:
+            if session.document.is_outdated:
+                return f"In the earlier image: {counts(smear)}"
+            if session.is_on_other_plane:
+                return f"On another plane: {counts(smear)}"
+            return f"In all {len(smear.planes)} planes: " * (len(smear.planes) > 1) + counts(smear)
+        if "classes" not in session.layers:
+            return ""
+        return "Counting…" if task and task.kind in ("run", "preview") else "No counts: press Run."
+
+    def _scale(self) -> str:
+        session, smear = self._session, self._session.smear
+        given, used = session.controls.settings.cell_diameter, smear and smear.cell_diameter
+        if not (diameter := used or given) or (image := session.inputs.image.value) is None:
+            return "Scale: automatic."
+        size = session.pixel_size or pixel_size_of(image)
+        text = f"{diameter:.0f} px" + (f" ({diameter * size:.1f} µm)" if size else "")
+        if given and used and round(given) != round(used):
+            return f"Scale: {text} used; Run uses {given:.0f} px."
+        return f"Scale: {text} a red cell{', as set' * bool(given)}."

@@ -1,0 +1,196 @@
+"""The buttons and keys for mending cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from napari.layers import Layer
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QGridLayout, QPushButton, QWidget
+
+from napari_accv.plugin.document.document import PAINTINGS, Document
+from napari_accv.plugin.layers.tags import tag_of
+from napari_accv.plugin.panel.building_blocks import SPACING, let_shrink
+from napari_accv.plugin.panel.mend import brush, mender
+from napari_accv.plugin.panel.mend.stroke_input import StrokeInput
+from napari_accv.plugin.panel.session import Session
+from napari_accv.result.sets import object_types
+
+
+class _Tool(NamedTuple):
+    key: str
+    advice: str
+
+
+_TOOLS = {
+    "split": _Tool("S", "Draw a line across the cell that should be two."),
+    "merge": _Tool("M", "Drag from one part of a cell into the other."),
+    "delete": _Tool("D", "Click on what is not a cell."),
+    "add": _Tool("A", "Click on a missed cell, or draw round it."),
+    "retype": _Tool("T", "Click on what should be a {type}."),
+}
+
+_UNDO, _REDO = "Control-Z", "Control-Shift-Z"
+_WAY_OUT = " Hold Space to pan; Esc ends."
+
+
+class MendTab:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._strokes = StrokeInput(session.viewer, self._use)
+        self._is_listening = False
+        #: The layer whose own keys give way to these, and which.
+        self._lent: tuple[Layer | None, tuple[str, ...]] = None, ()
+        self._keys: dict[str, Callable[[], None]] = {
+            **{tool.key: partial(self._key_pressed, name) for name, tool in _TOOLS.items()},
+            "Escape": self._put_down,
+            _UNDO: partial(mender.do, session, Document.undo),
+            _REDO: partial(mender.do, session, Document.redo),
+        }
+        for key, action in self._keys.items():
+            session.key(key, action)
+        self._build()
+        session.synced.connect(self._sync)
+        session.acted.connect(self._sync)
+        session.tool_changed.connect(self._sync)
+
+    def _build(self) -> None:
+        self.tools = {}
+        for name, tool in _TOOLS.items():
+            tip = (
+                f"{tool.advice.format(type='cell of the type beside this button')} Key: {tool.key}"
+            )
+            self.tools[name] = self._button(name.capitalize(), tip, partial(self._toggle, name))
+            self.tools[name].setCheckable(True)
+        self.new_type = QComboBox()
+        self.new_type.addItems(list(object_types()))
+        self.new_type.setToolTip("What Retype makes of a cell. Press T again for the next.")
+        self.new_type.activated.connect(
+            lambda _: self._session.guarded(partial(self._pick_up, "retype"))()
+        )
+        let_shrink(self.new_type)
+        self.new_type.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.undo = self._button("Undo", "Take back the last edit. Key: Ctrl+Z", self._keys[_UNDO])
+        self.redo = self._button("Redo", "Make it again. Key: Ctrl+Shift+Z", self._keys[_REDO])
+        self.release = self._button(
+            "Release edits",
+            "Run keeps the cells that you have mended. After this, it draws them afresh.",
+            partial(mender.do, self._session, Document.release_edits),
+        )
+        self.clear = self._button(
+            "Clear strokes", "Run no longer uses the seeds and corrections that you have painted.",
+            partial(brush.clear, self._session),
+        )  # fmt: skip
+        self.native = QWidget()
+        grid = QGridLayout(self.native)
+        grid.setContentsMargins(0, 0, 0, SPACING)
+        grid.setSpacing(SPACING)
+        parts = (
+            *self.tools.values(),
+            self.new_type,
+            self.undo,
+            self.redo,
+            self.release,
+            self.clear,
+        )
+        for place, part in enumerate(parts):
+            grid.addWidget(part, *divmod(place, 3))
+            grid.setColumnStretch(place % 3, 1)
+
+    def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
+        button = QPushButton(text)
+        button.setToolTip(tooltip)
+        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # or Space would press it, and not pan
+        button.clicked.connect(lambda: self._session.guarded(action)())
+        return button
+
+    def listen(self, wanted: bool) -> None:
+        self._is_listening = wanted
+        if not wanted:  # the buttons may be gone already
+            self._strokes.listen(False)
+            self._borrow_keys(None)
+
+    def _toggle(self, name: str) -> None:
+        if self._session.tool == name:
+            self._put_down()
+        else:
+            self._pick_up(name)
+
+    def _key_pressed(self, name: str) -> None:
+        if name == self._session.tool == "retype":
+            self.new_type.setCurrentIndex(
+                (self.new_type.currentIndex() + 1) % self.new_type.count()
+            )
+        self._pick_up(name)
+
+    def _pick_up(self, name: str) -> None:
+        session = self._session
+        mender.tools_for(session)
+        selection = session.viewer.layers.selection
+        own = session.layers.get("classes") or session.layers.get("cells") or selection.active
+        for layer in filter(None, (selection.active, own)):
+            layer.mode = "pan_zoom"
+        selection.active = own
+        session.tool = name
+        session.say(_TOOLS[name].advice.format(type=self.new_type.currentText()) + _WAY_OUT)
+
+    def _put_down(self) -> None:
+        if self._session.tool is not None:
+            self._session.tool = None
+            self._session.say("A click picks a cell, and a drag pans.")
+
+    def _use(self, stroke: list[Sequence[float]]) -> None:
+        if (tool := self._session.tool) in _TOOLS:
+            new_type = self.new_type.currentText()
+            self._session.guarded(mender.apply)(self._session, tool, stroke, new_type)
+
+    def _sync(self) -> None:
+        if not self._is_listening:
+            return
+        session, document = self._session, self._session.document
+        active, smear = session.viewer.layers.selection.active, session.smear
+        is_smear = session.inputs.mode.value == "smear"
+        is_free = active is None or active.mode == "pan_zoom"
+        if session.tool in _TOOLS and not (is_free and is_smear and document.result):
+            session.tool = None  # the user has taken up a brush, or the result has gone
+        self._strokes.listen(session.tool in _TOOLS)
+        self._borrow_keys(active if is_smear and is_free and smear else None)
+        for name, button in self.tools.items():
+            button.setChecked(name == session.tool)
+        for part in (*self.tools.values(), self.new_type, self.release):
+            part.setHidden(not is_smear)
+            part.setEnabled(smear is not None)
+        self.undo.setEnabled(document.history.can_undo)
+        self.redo.setEnabled(document.history.can_redo)
+        self.release.setEnabled(smear is not None and smear.edit_count > 0)
+        self.clear.setEnabled(bool(document.painted))
+
+    def _borrow_keys(self, layer: Layer | None) -> None:
+        """A layer's own keys come before the viewer's, such as M and Ctrl+Z on labels.
+
+        Those of a result's layer give way for as long as it is selected and not being painted.
+        """
+        role = "" if layer is None else tag_of(layer).role
+        actions: dict[str, Callable[[Any], Any]] = {
+            key: _for_key(self._session.guarded(action))
+            for key, action in self._keys.items()
+            if role and not (role in PAINTINGS and key in (_UNDO, _REDO))
+        }
+        if layer is not None and self._session.tool in _TOOLS:
+            actions["Space"] = self._strokes.hold_to_pan
+        lender, keys = self._lent
+        if lender is layer and keys == tuple(actions):
+            return
+        self._lent = layer, tuple(actions)
+        if lender is not None:
+            for key in keys:
+                lender.bind_key(key, None, overwrite=True)
+        if layer is not None:
+            for key, action in actions.items():
+                layer.bind_key(key, action, overwrite=True)
+
+
+def _for_key(action: Callable[[], None]) -> Callable[[Layer], None]:
+    return lambda _: action()  # napari needs a `__name__`, which a partial lacks

@@ -1,0 +1,82 @@
+"""The result of each mode, under the names that its users know."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_accv.arrays import Array, Floats
+from napari_accv.palette import CYTOPLASM, NUCLEUS, RED_CELL
+from napari_accv.result.place import Place
+from napari_accv.result.plane import Plane
+from napari_accv.result.provenance import Provenance, pixel_digest
+from napari_accv.result.result import Result
+from napari_accv.settings import Settings
+
+if TYPE_CHECKING:
+    from napari_accv.model.snapshot import Snapshot
+
+
+def _part(name: str, part: str, description: str) -> Any:
+    """None where the set was not looked for, as platelets were not in the first release."""
+    return property(
+        lambda self: getattr(self.sets[name], part) if name in self.sets else None, doc=description
+    )
+
+
+class Smear(Result):
+    """The cells and platelets of a blood smear, as `segment_smear` and `load` give them.
+
+    `classes` holds 0 for background, 1 red cell, 2 cytoplasm and 3 nucleus.
+    """
+
+    mode = "smear"
+    cells = _part("cells", "labels", "One id for each cell; 0 on the background.")
+    outlines = _part("cells", "outlines", "By id, the rows and columns of each whole outline.")
+    table = _part("cells", "table", "One row for each cell.")
+    platelets = _part("platelets", "labels", "One id for each platelet; 0 on cells.")
+    platelet_outlines = _part("platelets", "outlines", "The same as `outlines`, for platelets.")
+    platelet_table = _part("platelets", "table", "One row for each platelet.")
+
+    @cached_property
+    def fields(self) -> Floats:
+        """The phase fields of any cell, white cell and nucleus, of shape (3, Y, X)."""
+        if self.place.count == 1 and callable(solved := self.planes[0].phase_fields):
+            return solved()
+        classes = [self.classes >= least for least in (RED_CELL, CYTOPLASM, NUCLEUS)]
+        return np.stack(classes).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Phases(Result):
+    """An image divided into phases, as `segment` and `load` give it."""
+
+    #: One row for each phase and one column for each channel, in the image's own units.
+    means: Array = field(default_factory=lambda: np.empty((0, 1)))
+    #: After each full-resolution iteration. It never rises.
+    energy: Array = field(default_factory=lambda: np.empty(0))
+
+    mode = "phases"
+
+    @classmethod
+    def of(cls, state: Snapshot, settings: Settings) -> Phases:
+        image = state.run.image.copied()
+        return cls(
+            {0: Plane(state.labels, image=image, phase_fields=state.fields)},
+            Place.whole(image.shape),
+            Provenance(settings, {0: pixel_digest(image.original)}),
+            converged=state.converged, means=state.means, energy=state.energy,
+        )  # fmt: skip
+
+    @property
+    def labels(self) -> Array:
+        """1 to m from dark to bright; 0 outside the mask and at non-finite pixels."""
+        return self.classes
+
+    @property
+    def fields(self) -> Any:
+        """The phase fields, of shape (n, Y, X), within [0, 1]; None in a result from a file."""
+        return self.planes[0].phase_fields if self.place.count == 1 else None

@@ -1,0 +1,127 @@
+"""One plane of a result, as plain arrays: all that is measured, saved and edited."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from napari_accv.arrays import Array, Floats
+from napari_accv.geometry.masks import boxes_by_id
+from napari_accv.geometry.polygons import trace_mask
+from napari_accv.model.image import Image
+from napari_accv.result.place import PixelSize
+from napari_accv.result.sets import SETS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: By id, (N, 2) rows and columns. The first vertex is not repeated.
+Outlines = Mapping[int, Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Edits:
+    """What the user has decided, as outlines, which mean the same whatever ids a run gives."""
+
+    #: Of the objects that the user made or changed.
+    drawn: tuple[Array, ...] = ()
+    #: Of those that the user deleted or replaced.
+    removed: tuple[Array, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.drawn) + len(self.removed)
+
+    def has_drawn(self, outline: Array) -> bool:
+        return outline.tobytes() in self._drawn_bytes
+
+    @cached_property
+    def _drawn_bytes(self) -> set[bytes]:
+        return {outline.tobytes() for outline in self.drawn}
+
+    def replacing(self, old: Sequence[Array], new: Sequence[Array]) -> Edits:
+        """These edits, and one more that puts `new` outlines in the place of `old` ones."""
+        gone = {outline.tobytes() for outline in old}
+        return Edits(
+            (*(outline for outline in self.drawn if outline.tobytes() not in gone), *new),
+            (*self.removed, *(x for x in old if not (new and self.has_drawn(x)))),
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plane:
+    """Label images, in which a pixel has one id, and outlines, which cross where cells overlap."""
+
+    #: A smear's classes, or the phases.
+    classes: Array
+    #: By the name of the set. Each has ids of its own, and every id has an outline.
+    labels: Mapping[str, Array] = field(default_factory=dict)
+    outlines: Mapping[str, Outlines] = field(default_factory=dict)
+    edits: Edits = field(default_factory=Edits)
+    #: None in a result that was saved without it.
+    image: Image | None = None
+    #: False on padding, outside the mask and at NaN; None if all of the image is usable.
+    usable: Array | None = None
+    #: The solver's, or what makes them when they are asked for. Saving does not keep them.
+    phase_fields: Floats | Callable[[], Floats] | None = None
+    #: The rows that have been measured, by set and pixel size.
+    measured: dict[tuple[str, Any], pd.DataFrame] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def from_labels(
+        cls,
+        classes: Array,
+        labels: Mapping[str, Array],
+        outlines: Mapping[str, Outlines] | None = None,
+        **others: Any,
+    ) -> Plane:
+        """Ids without an outline get that of their pixels. Outlines without an id are dropped."""
+        completed = {n: _completed(ids, (outlines or {}).get(n, {})) for n, ids in labels.items()}
+        return cls(classes, labels, completed, **others)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.classes.shape
+
+    @property
+    def label_images(self) -> dict[str, Array]:
+        return {"classes": self.classes, **self.labels}
+
+    def siblings(self, name: str) -> list[str]:
+        """The sets that compete with one for pixels, itself too."""
+        return [other for other in self.labels if SETS[other].parent == SETS[name].parent]
+
+    def taken(self, name: str, box: Any = ...) -> Array:
+        """Where a set or any of its siblings has an object."""
+        return np.asarray(np.any([self.labels[x][box] > 0 for x in self.siblings(name)], axis=0))
+
+    def rows(self, name: str, pixel_size: PixelSize | None) -> pd.DataFrame:
+        """A set's table, with places in this plane's pixels."""
+        if (name, pixel_size) not in self.measured:
+            from napari_accv.result.measure.columns import object_table  # it loads the compiler
+
+            self.measured[name, pixel_size] = object_table(self, name, pixel_size)
+        return self.measured[name, pixel_size]
+
+    def renumbered(self, new_ids: Mapping[str, Mapping[int, int]]) -> Plane:
+        """With other ids for some objects, by set. Those that are not named keep theirs."""
+        labels, outlines = dict(self.labels), dict(self.outlines)
+        changed = {name: ids for name, ids in new_ids.items() if list(ids) != list(ids.values())}
+        for name, ids in changed.items():
+            lookup = np.arange(max(outlines[name]) + 1, dtype=np.int32)
+            lookup[list(ids)] = list(ids.values())
+            labels[name] = lookup[labels[name]]
+            outlines[name] = {ids.get(old, old): ring for old, ring in outlines[name].items()}
+        return replace(self, labels=labels, outlines=outlines) if changed else self
+
+
+def _completed(ids: Array, outlines: Outlines) -> dict[int, Array]:
+    return {
+        number: outlines[number]
+        if number in outlines
+        else trace_mask(ids[box] == number) + np.array([side.start for side in box])
+        for number, box in boxes_by_id(ids)
+    }
