@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
@@ -37,10 +38,12 @@ class Maps:
 
 @cache
 def load_network() -> Any:
-    """On one thread, since tiles and files are what runs in parallel."""
+    """The network, on one thread, because tiles and files already run in parallel."""
+    # Without this, the import itself writes a device id and events in the user's home folder.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
-    onnxruntime.disable_telemetry_events()
+    onnxruntime.disable_telemetry_events()  # in case another plugin imported it first
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     # Pictures differ in size, so kept buffers would only pile up.
