@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
+from sklearn.metrics import balanced_accuracy_score
 
 import napari_accv as accv
 from benchmarks import scores
 from benchmarks.fields import Field, load_fields
 from benchmarks.first_release import OUTPUT
 from napari_accv.arrays import Array
-from napari_accv.sorting.classifier import balanced_accuracy
 from napari_accv.sorting.crops import CellCrop, crop_cells
 from napari_accv.sorting.feature_table import FeatureTable
 
@@ -92,7 +92,7 @@ def report(name: str, marked: Marked) -> None:
         pairs[count] = [
             (marked.kinds[rest], kinds.sort(described)[0][rest]) for kinds, rest in draws
         ]
-        each = [balanced_accuracy(*pair) for pair in pairs[count]]
+        each = [balanced_accuracy_score(*pair) for pair in pairs[count]]
         print(f"| {count} | {np.mean(each):.3f} | {', '.join(f'{x:.3f}' for x in each)} |")
     confusion = pd.crosstab(*map(np.concatenate, zip(*pairs[10], strict=True)))
     print("\n| Marked, and sorted from ten as |", " | ".join(confusion.columns), "|")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from drawn_cells import as_smear, draw, drawn_smear
-from scipy.stats import binomtest
+from scipy.stats import binom
 
 import napari_accv as accv
 from napari_accv.sorting.shares import exact_interval
@@ -157,7 +157,8 @@ def test_shares_are_of_the_type_with_exact_intervals(drawn):
     assert shares.loc["oval", ["share", "low", "high"]].tolist() == [0.5, *exact_interval(4, 8)]
 
 
-@pytest.mark.parametrize(("count", "total"), [(0, 10), (3, 100), (7, 7)])
-def test_intervals_agree_with_scipy(count, total):
-    expected = binomtest(count, total).proportion_ci(method="exact")
-    assert exact_interval(count, total) == pytest.approx(tuple(expected))
+@pytest.mark.parametrize(("count", "total"), [(0, 10), (3, 100), (7, 7), (0, 0)])
+def test_an_interval_leaves_a_fortieth_in_each_tail(count, total):
+    low, high = exact_interval(count, total)
+    assert binom.sf(count - 1, total, low) == pytest.approx(0.025) if count else low == 0
+    assert binom.cdf(count, total, high) == pytest.approx(0.025) if count < total else high == 1

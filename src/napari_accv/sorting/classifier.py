@@ -51,17 +51,14 @@ class Classifier:
         )
 
 
-def cross_validated(features: Array, kinds: Array) -> Array:
-    """Each example's kind as told by the others. Every kind needs two examples or more."""
+def cross_validated_accuracy(features: Array, kinds: Array) -> float:
+    """The balanced accuracy of predicting examples from the others. Each kind needs two or more."""
+    from sklearn.metrics import balanced_accuracy_score
+
     folds = np.empty(len(kinds), int)
     folds[np.argsort(kinds, kind="stable")] = np.arange(len(kinds)) % _FOLDS
-    told = kinds.copy()
+    predicted = kinds.copy()
     for fold in np.unique(folds):
         out = folds == fold
-        told[out] = Classifier(features[~out], kinds[~out], _TREES // 3).sort(features[out])[0]
-    return told
-
-
-def balanced_accuracy(kinds: Array, told: Array) -> float:
-    """The mean, over the kinds, of the share of each that was told right."""
-    return float(np.mean([np.mean(told[kinds == kind] == kind) for kind in np.unique(kinds)]))
+        predicted[out] = Classifier(features[~out], kinds[~out], _TREES // 3).sort(features[out])[0]
+    return float(balanced_accuracy_score(kinds, predicted))

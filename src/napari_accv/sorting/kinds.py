@@ -15,7 +15,7 @@ import numpy as np
 from napari_accv.arrays import Array, Floats
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike
-from napari_accv.sorting.classifier import Classifier, balanced_accuracy, cross_validated
+from napari_accv.sorting.classifier import Classifier, cross_validated_accuracy
 from napari_accv.sorting.crops import TYPES, CellCrop, crop_cells
 from napari_accv.sorting.description import describe
 from napari_accv.sorting.examples_file import Example, read_examples, write_examples
@@ -162,10 +162,8 @@ class Kinds:
         for cell_type in TYPES:
             testable = {kind for kind, count in self.counts(cell_type).items() if count > 1}
             if len(testable) > 1:
-                features, kinds = _lessons(
-                    [e for e in self._of_type(cell_type) if e.kind in testable]
-                )
-                found[cell_type] = balanced_accuracy(kinds, cross_validated(features, kinds))
+                examples = [e for e in self._of_type(cell_type) if e.kind in testable]
+                found[cell_type] = cross_validated_accuracy(*_lessons(examples))
         return found
 
     def hints(self, cell_type: str | None = None) -> tuple[str, ...]:

@@ -5,18 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from scipy.special import betaincinv
-
 if TYPE_CHECKING:
     import pandas as pd
 
-_TAIL = 0.025
-
 
 def exact_interval(count: int, total: int) -> tuple[float, float]:
-    """Clopper and Pearson's 95% interval for a share."""
-    low = betaincinv(count, total - count + 1, _TAIL) if count else 0
-    high = betaincinv(count + 1, total - count, 1 - _TAIL) if count < total else 1
+    """Clopper and Pearson's 95% interval for a share; 0 to 1 if nothing was counted."""
+    from scipy.stats import binomtest  # slow to import
+
+    low, high = binomtest(count, total).proportion_ci(method="exact") if total else (0, 1)
     return float(low), float(high)
 
 
