@@ -69,7 +69,7 @@ def kept_marked(name: str, reuse: bool) -> Marked:
     return Marked(**pickle.loads(path.read_bytes()))
 
 
-def taught(marked: Marked, count: int, draw: int) -> tuple[accv.Kinds, Array]:
+def draw_examples(marked: Marked, count: int, draw: int) -> tuple[accv.Kinds, Array]:
     """Random examples of each kind, and the other cells' rows. A rare kind keeps five back."""
     random, kinds, chosen = np.random.default_rng(draw), accv.Kinds(), []
     for kind in np.unique(marked.kinds):
@@ -88,7 +88,7 @@ def report(name: str, marked: Marked) -> None:
     print("| Examples of each kind | Balanced accuracy | Each draw |\n| --- | --- | --- |")
     pairs = {}
     for count in EXAMPLES:
-        draws = (taught(marked, count, draw) for draw in range(DRAWS))
+        draws = (draw_examples(marked, count, draw) for draw in range(DRAWS))
         pairs[count] = [
             (marked.kinds[rest], kinds.sort(described)[0][rest]) for kinds, rest in draws
         ]
@@ -100,7 +100,7 @@ def report(name: str, marked: Marked) -> None:
     for kind, row in confusion.iterrows():
         print(f"| {kind} |", " | ".join(map(str, row)), "|")
     many = FeatureTable.joined([described] * -(-TIMED_CELLS // len(described.cells)))
-    kinds, began = taught(marked, 10, DRAWS)[0], time.perf_counter()
+    kinds, began = draw_examples(marked, 10, DRAWS)[0], time.perf_counter()
     kinds.sort(many)
     seconds = time.perf_counter() - began
     print(

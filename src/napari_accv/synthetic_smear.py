@@ -56,30 +56,23 @@ def smear(
 
     count = 0
     for _ in range(50 * white_cells):
-        lobes, size, lobe_size, stain = _KINDS[count % len(_KINDS)]
+        lobes, size, lobe, stain = _KINDS[count % len(_KINDS)]
         if count < white_cells and (spot := place(size * radius, True, -0.2)):
             box, offsets, distance = spot
             body, count = distance < 1, count + 1
             orbit = radius * (0.15 if lobes == 1 else 0.75) * np.exp(2j * np.pi * rng.random())
             centres = orbit * np.exp(2j * np.arange(lobes) * (1.3 if lobes == 2 else 0.85))
-            nucleus = (
-                np.min([_wobbly(offsets - c, lobe_size * radius, rng) for c in centres], 0) < 1
-            )
-            texture = 1 + 0.12 * grain[box][..., None]
-            density[box] += (
-                np.where(nucleus[..., None], _CHROMATIN, stain) * texture * body[..., None]
-            )
-            classes[box][body], cells[box][body] = (
-                np.where(nucleus, NUCLEUS, CYTOPLASM)[body],
-                count,
-            )
+            nucleus = np.any([_wobbly(offsets - c, lobe * radius, rng) < 1 for c in centres], 0)
+            colour = np.where(nucleus[..., None], _CHROMATIN, stain)
+            density[box] += colour * (1 + 0.12 * grain[box][..., None]) * body[..., None]
+            classes[box][body] = np.where(nucleus, NUCLEUS, CYTOPLASM)[body]
+            cells[box][body] = count
     for _ in range(int(2.2 * cells.size / cell_diameter**2)):
         if spot := place(radius * rng.normal(1, 0.05), False, 0.06):
             box, _, distance = spot
             body, count = (distance < 1) & (cells[box] == 0), count + 1
-            thickness = rng.normal(1, 0.06) - rng.uniform(0.3, 0.8) * np.exp(
-                -((distance / 0.42) ** 3)
-            )
+            pallor = np.exp(-((distance / 0.42) ** 3))
+            thickness = rng.normal(1, 0.06) - rng.uniform(0.3, 0.8) * pallor
             density[box] += _HAEMOGLOBIN * (thickness * body)[..., None]
             classes[box][body], cells[box][body] = RED_CELL, count
     for _ in range(count // 5):

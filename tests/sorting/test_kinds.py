@@ -21,40 +21,40 @@ def drawn():
     return drawn_smear()
 
 
-def taught(smear, true, cells=range(1, 11)):
+def with_examples(smear, true, cells=range(1, 11)):
     kinds = accv.Kinds()
     for cell in cells:
         kinds.add(smear, cell, true[cell])
     return kinds
 
 
-def told(kinds, smear):
+def predicted(kinds, smear):
     return kinds.apply(smear).set_index("cell")["kind"].to_dict()
 
 
 def test_two_examples_a_kind_sort_another_magnification_and_lamp(drawn):
     other, true = drawn_smear(seed=1, diameter=50, lamp=(150, 170, 190))
-    table = taught(*drawn).apply(other)
+    table = with_examples(*drawn).apply(other)
     assert list(table) == [*other.table, "kind", "confidence"] and "kind" not in other.table
     assert table["kind"].tolist() == list(true.values())
     assert table["confidence"].between(1 / 3, 1).all()
 
 
 def test_an_example_is_never_overruled_even_after_renumbering(drawn):
-    kinds = taught(*drawn, range(1, 21))
+    kinds = with_examples(*drawn, range(1, 21))
     kinds.add(drawn[0], 5, "oval")
     assert len(kinds) == 20
     pixels, classes, cells, _ = draw()
     again = as_smear(pixels, np.roll(classes, 1, 0), np.roll(cells * 3, 1, 0))
     row = kinds.apply(again).set_index("cell").loc[15]
     assert (row["kind"], row["confidence"]) == ("oval", 1)
-    assert told(kinds, drawn_smear(seed=1)[0])[5] == "round"
+    assert predicted(kinds, drawn_smear(seed=1)[0])[5] == "round"
     kinds.remove(again, 15)
-    assert told(kinds, drawn[0])[5] == "round"
+    assert predicted(kinds, drawn[0])[5] == "round"
 
 
 def test_a_type_without_examples_gets_no_kind(drawn):
-    table = taught(*drawn, [3, 4, 8, 9]).apply(drawn[0])
+    table = with_examples(*drawn, [3, 4, 8, 9]).apply(drawn[0])
     assert table["kind"].isna().equals(table["type"] == "red")
     assert table["confidence"].isna().equals(table["type"] == "red")
 
@@ -63,28 +63,28 @@ def test_too_few_examples_get_hints(drawn):
     smear, _ = drawn
     assert "no examples" in accv.Kinds().hints()[0]
     assert accv.Kinds().apply(smear)["kind"].isna().all()
-    kinds = taught(*drawn, [3, 8])
+    kinds = with_examples(*drawn, [3, 8])
     assert "one kind only" in kinds.hints()[0]
     assert kinds.apply(smear).dropna(subset="kind")["cell"].tolist() == [3, 8]
     assert kinds.shares(kinds.apply(smear)).empty
     kinds.add(smear, 4, "mononuclear")
     assert "only one example of “mononuclear”" in kinds.hints()[0]
-    assert (told(kinds, smear)[9], kinds.accuracy()) == ("mononuclear", {})
+    assert (predicted(kinds, smear)[9], kinds.accuracy()) == ("mononuclear", {})
 
 
 def test_accuracy_tells_real_kinds_from_arbitrary_ones(drawn):
     smear, true = drawn
     mixed = true | {cell: "ab"[cell > 10] for cell in true if cell % 5 > 2}
-    accuracy = taught(smear, mixed, true).accuracy()
+    accuracy = with_examples(smear, mixed, true).accuracy()
     assert accuracy["red"] == 1 and accuracy["white"] < 0.8
 
 
 def test_order_saving_and_pickling_change_nothing(drawn, tmp_path):
-    kinds = taught(*drawn)
+    kinds = with_examples(*drawn)
     kinds.rename("red", "oval", '=É "1"\n,')
     kinds.save(tmp_path / "any name")
     copies = accv.Kinds.load(tmp_path / "any name"), pickle.loads(pickle.dumps(kinds))
-    backwards = taught(*drawn, range(10, 0, -1))
+    backwards = with_examples(*drawn, range(10, 0, -1))
     backwards.rename("red", "oval", '=É "1"\n,')
     for other in (*copies, backwards):
         pd.testing.assert_frame_equal(
@@ -94,7 +94,7 @@ def test_order_saving_and_pickling_change_nothing(drawn, tmp_path):
 
 def test_format_1_still_sorts():
     smear, true = drawn_smear(seed=2)
-    assert told(accv.Kinds.load(FIXTURE), smear) == true
+    assert predicted(accv.Kinds.load(FIXTURE), smear) == true
 
 
 @pytest.mark.parametrize(
@@ -142,13 +142,13 @@ def test_odd_cells_and_pictures_get_a_kind(drawn, pixels):
     cells = np.zeros((40, 40), np.int32)
     cells[0, 0], cells[5, 3:38], cells[20:, 20:], cells[10, 10] = 1, 2, 3, 4
     classes = np.array([0, 1, 1, 3, 2], np.uint8)[cells]
-    kinds = taught(*drawn)
+    kinds = with_examples(*drawn)
     assert kinds.apply(as_smear(pixels, classes, cells))["kind"].notna().tolist() == [True] * 4
     assert kinds.apply(as_smear(pixels, 0 * classes, 0 * cells)).empty
 
 
 def test_shares_are_of_the_type_with_exact_intervals(drawn):
-    kinds = taught(*drawn)
+    kinds = with_examples(*drawn)
     table = kinds.apply(drawn[0])
     shares = kinds.shares(table[table["kind"] != "infected"]).set_index("kind")
     assert shares["count"].to_dict() == {

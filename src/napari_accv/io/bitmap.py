@@ -50,7 +50,7 @@ def _open(path: Path, kind: str) -> Any:
     return getattr(import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")(path)
 
 
-def bitmap_source(path: Path, kind: str, number: int = 1) -> Header:
+def bitmap_header(path: Path, kind: str, number: int = 1) -> Header:
     """The header of one picture; a burst or an animation has several."""
     with path.open("rb") as file:
         header = file.read(34)

@@ -36,11 +36,11 @@ def read_image(path: PathLike, *, axes: str | None = None, series: int | None = 
     a warning names the others.
     """
     with reading(path, "an image") as path:
-        source = _source(path, series)
-        check_size(path, source.shape, source.dtype.itemsize)
-        axes = name_axes(path, source, axes)
-        data = np.ascontiguousarray(arrange(source.read(), axes, source.orientation))
-    return Picture(data, **describe(source, axes), note=_note(path, source, series))
+        header = _header(path, series)
+        check_size(path, header.shape, header.dtype.itemsize)
+        axes = name_axes(path, header, axes)
+        data = np.ascontiguousarray(arrange(header.read(), axes, header.orientation))
+    return Picture(data, **describe(header, axes), note=_note(path, header, series))
 
 
 def open_image(path: PathLike, *, axes: str | None = None, series: int | None = None) -> Pyramid:
@@ -54,26 +54,26 @@ def open_image(path: PathLike, *, axes: str | None = None, series: int | None = 
 
     with reading(path, "an image") as path:
         path = path.absolute()  # workers may run in another folder
-        source = _source(path, series)
-        if source.levels:
-            check_size(path, source.shape, source.dtype.itemsize, omezarr.MAX_LAZY_BYTES)
-            levels = source.levels()
+        header = _header(path, series)
+        if header.levels:
+            check_size(path, header.shape, header.dtype.itemsize, omezarr.MAX_LAZY_BYTES)
+            levels = header.levels()
         else:
-            check_size(path, source.shape, source.dtype.itemsize)
-            levels = [da.from_delayed(delayed(_decode)(path, series), source.shape, source.dtype)]
-        axes = name_axes(path, source, axes)
-        levels = [arrange(level, axes, source.orientation) for level in levels]
-    return Pyramid(levels, **describe(source, axes), note=_note(path, source, series))
+            check_size(path, header.shape, header.dtype.itemsize)
+            levels = [da.from_delayed(delayed(_decode)(path, series), header.shape, header.dtype)]
+        axes = name_axes(path, header, axes)
+        levels = [arrange(level, axes, header.orientation) for level in levels]
+    return Pyramid(levels, **describe(header, axes), note=_note(path, header, series))
 
 
 def list_series(path: PathLike) -> list[Series]:
     """The images in a file, of which most files have one."""
     with reading(path, "an image") as path:
-        return list(_source(path, None).series)
+        return list(_header(path, None).series)
 
 
-def _note(path: Path, source: Header, series: int | None) -> str:
-    note = note_on_others(path, source.series, series or 1)
+def _note(path: Path, header: Header, series: int | None) -> str:
+    note = note_on_others(path, header.series, series or 1)
     if note and series is None:
         warnings.warn(note, stacklevel=3)
     return note
@@ -81,26 +81,26 @@ def _note(path: Path, source: Header, series: int | None) -> str:
 
 def _decode(path: Path, series: int | None) -> NDArray[Any]:
     with reading(path, "an image"):
-        return _source(path, series).read()
+        return _header(path, series).read()
 
 
-def _source(path: Path, series: int | None) -> Header:
+def _header(path: Path, series: int | None) -> Header:
     """The header, by the file's content rather than its name."""
     number = 1 if series is None else series
     if path.is_dir():
-        return omezarr.zarr_source(path, number)
+        return omezarr.zarr_header(path, number)
     with path.open("rb") as file:
         start = file.read(_SIGNATURE_BYTES)
     if start.startswith(tiff.SIGNATURES):
-        return tiff.tiff_source(path, number)
+        return tiff.tiff_header(path, number)
     if start.startswith(zeiss.SIGNATURE):
-        return zeiss.czi_source(path, number)
+        return zeiss.czi_header(path, number)
     if start.startswith(leica.SIGNATURE):
-        return leica.lif_source(path, number)
+        return leica.lif_header(path, number)
     kind = bitmap.kind_of(start)
     # The oldest ND2 files start as JPEG 2000 does.
     if start.startswith(nikon.SIGNATURE) or (kind, path.suffix.lower()) == ("JPEG 2000", ".nd2"):
-        return nikon.nd2_source(path, number)
+        return nikon.nd2_header(path, number)
     if kind:
-        return bitmap.bitmap_source(path, kind, number)
+        return bitmap.bitmap_header(path, kind, number)
     raise InputError(f"{path.name} is not a {FORMAT_NAMES} image; export it as one of those.")

@@ -36,12 +36,8 @@ def write_labels(path: PathLike, labels: LabelImage | NDArray[Any]) -> None:
     For OME-Zarr, a dask array is computed once, chunk by chunk, on dask's current scheduler.
     """
     path, labels = Path(path), as_label_image(labels)
-    writers = {
-        ".tif": _write_tiff,
-        ".tiff": _write_tiff,
-        ".png": _write_png,
-        ".zarr": omezarr.write_zarr_labels,
-    }
+    writers = {".tif": _write_tiff, ".tiff": _write_tiff, ".png": _write_png}
+    writers[".zarr"] = omezarr.write_zarr_labels
     if path.suffix.lower() not in writers:
         raise InputError(
             f"{path.name} names no format; end it in .labels.tif, .labels.png or .labels.zarr."
@@ -116,9 +112,7 @@ def _read_tiff(path: Path) -> LabelImage:
         if saved.startswith('{"format"'):
             return with_metadata(path, paintable(data), json.loads(saved))
         axes = series.axes if series.axes in ("TYX", "CYX", "ZCYX", "TCYX") else ""
-        spacing = {
-            a: step for a, step in tiff.tiff_spacing(file, series).items() if a in series.axes
-        }
+        spacing = {a: n for a, n in tiff.tiff_spacing(file, series).items() if a in series.axes}
         return LabelImage(paintable(data), axes=axes, spacing=spacing)
 
 
@@ -144,7 +138,7 @@ def _read_png(path: Path) -> LabelImage:
         data = paintable(np.array(image))
         if _PNG_KEY in image.info:
             return with_metadata(path, data, json.loads(image.info[_PNG_KEY]))
-    return LabelImage(data, spacing=bitmap.bitmap_source(path, "PNG").spacing)
+    return LabelImage(data, spacing=bitmap.bitmap_header(path, "PNG").spacing)
 
 
 def _not_labels(path: Path, content: str) -> InputError:

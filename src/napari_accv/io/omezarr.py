@@ -63,7 +63,7 @@ def _images(folder: Path) -> list[_Image]:
     ]
 
 
-def zarr_source(path: Path, number: int = 1) -> Header:
+def zarr_header(path: Path, number: int = 1) -> Header:
     """The header of an OME-Zarr image."""
     if not (images := _images(path)):
         raise InputError(
@@ -160,7 +160,7 @@ def _block(path: Path, dtype: Any, array: Any, key: tuple[slice, ...]) -> NDArra
 
 def read_zarr_labels(path: Path) -> LabelImage:
     """Lazy labels, with the lower resolutions in `coarser`."""
-    source = zarr_source(path)
+    header = zarr_header(path)
     group, _, pyramid = _images(path)[0]
     if _KEY in group.attrs:  # keeps the axes of length 1
         axes = "".join(axis["name"].upper() for axis in pyramid["axes"])
@@ -171,10 +171,10 @@ def read_zarr_labels(path: Path) -> LabelImage:
         )
         labels = with_metadata(path, full, group.attrs[_KEY])
     else:
-        assert source.levels
-        full, *coarser = source.levels()
-        transform = placed(source.axes, source.spacing, source.place)
-        labels = LabelImage(full, axes=source.axes, spacing=source.spacing, transform=transform)
+        assert header.levels
+        full, *coarser = header.levels()
+        transform = placed(header.axes, header.spacing, header.place)
+        labels = LabelImage(full, axes=header.axes, spacing=header.spacing, transform=transform)
     return dataclasses.replace(labels, coarser=tuple(coarser))
 
 

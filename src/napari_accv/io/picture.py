@@ -81,9 +81,9 @@ class Header(Calibrated):
     place: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
-def name_axes(path: Path, source: Header, given: str | None) -> str:
+def name_axes(path: Path, header: Header, given: str | None) -> str:
     """The file's axes in its own order: as `given`, as named in the file, or as is evident."""
-    axes, shape = source.axes, source.shape
+    axes, shape = header.axes, header.shape
     if given:
         given = given.strip().upper().replace("S", "C")
         if given == "".join(axis for axis in AXIS_ORDER if axis in axes) and UNNAMED not in axes:
@@ -122,16 +122,16 @@ def arrange(data: Any, axes: str, orientation: int) -> Any:
     return data[..., 0] if "C" in axes and data.shape[-1] == 1 else data
 
 
-def describe(source: Header, axes: str) -> dict[str, Any]:
+def describe(header: Header, axes: str) -> dict[str, Any]:
     """The axes, spacing, place and kind of channels of the arranged image."""
-    channels = dict(zip(axes, source.shape, strict=True)).get("C", 1)
+    channels = dict(zip(axes, header.shape, strict=True)).get("C", 1)
     arranged = "".join(a for a in AXIS_ORDER if a in axes and (a != "C" or channels > 1))
-    spacing = {_turned(a, source.orientation): n for a, n in source.spacing.items() if a in axes}
+    spacing = {_turned(a, header.orientation): n for a, n in header.spacing.items() if a in axes}
     return {
         "axes": arranged,
         "spacing": spacing,
-        "transform": placed(arranged.removesuffix("C"), spacing, source.place),
-        "rgb": source.rgb and channels in (3, 4) and axes.find("C") == source.axes.find("C"),
+        "transform": placed(arranged.removesuffix("C"), spacing, header.place),
+        "rgb": header.rgb and channels in (3, 4) and axes.find("C") == header.axes.find("C"),
     }
 
 

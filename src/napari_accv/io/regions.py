@@ -77,12 +77,8 @@ def trace_regions(labels: LabelImage | NDArray[Any], *, split: bool = False) -> 
             pieces = {name: polygons}
             if split and len(polygons) > 1:
                 pieces = {f"{name}-{n}": [polygon] for n, polygon in enumerate(polygons, 1)}
-            regions += [
-                Region(
-                    piece, title, kind, labels.colours.get(label), plane.get("Z"), plane.get("T")
-                )
-                for title, piece in pieces.items()
-            ]
+            colour, z, t = labels.colours.get(label), plane.get("Z"), plane.get("T")
+            regions += [Region(piece, title, kind, colour, z, t) for title, piece in pieces.items()]
     return regions
 
 

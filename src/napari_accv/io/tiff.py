@@ -121,7 +121,7 @@ def tiff_spacing(tiff: Any, series: Any) -> dict[str, float]:
     return calibrated(from_resolution(x, y, unit), bare=True)
 
 
-def tiff_source(path: Path, number: int) -> Header:
+def tiff_header(path: Path, number: int) -> Header:
     """The header of one image in the file."""
     with open_tiff(path) as tiff:
         series = series_of(tiff, number)

@@ -11,9 +11,9 @@ _TREES = 150
 _FOLDS = 5
 # In standard deviations. A cell far outside the examples in one feature must not be decided by it.
 _FARTHEST = 4
-# A few examples say little of how features vary together, so their covariance is only part heeded.
+# A few examples say little of how features vary together, so their covariance is shrunk.
 _SHRINKAGE = 0.6
-# The discriminant counts like features again and again, and would be sure of every cell.
+# The discriminant counts correlated features again and again, and would be sure of every cell.
 _OVERCONFIDENCE = 8
 
 
@@ -46,9 +46,8 @@ class Classifier:
         return self._trees.classes_[votes.argmax(axis=1)], votes.max(axis=1).round(3)
 
     def _scaled(self, features: Array) -> Array:
-        return np.asarray(self._scaler.transform(features.astype(float))).clip(
-            -_FARTHEST, _FARTHEST
-        )
+        scaled = np.asarray(self._scaler.transform(features.astype(float)))
+        return scaled.clip(-_FARTHEST, _FARTHEST)
 
 
 def cross_validated_accuracy(features: Array, kinds: Array) -> float:

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TYPES = ("white", "red")
-#: What a portrait's pixel shows. SHARED is the cell's too, but lies over or under another.
+#: What a crop's pixel shows. SHARED is the cell's too, but lies over or under another.
 GLASS, OTHER, SHARED, OWN, OWN_NUCLEUS = range(5)
 #: Bare glass has this value in every channel, which leaves room for halos.
 GLASS_VALUE = 224
-#: How many of a portrait's pixels a red cell would span. White cells have finer grain to show.
+#: How many of a crop's pixels a red cell would span. White cells have finer grain to show.
 DIAMETERS = {"red": 40.0, "white": 64.0}
 OUTLINE_POINTS = 64
 # Slides are read in fields of about this side. Saved examples know their field by its pixels,
@@ -71,7 +71,7 @@ def densities(picture: Array) -> Array:
 
 
 def crop_cells(smear: Any, cells: Collection[int]) -> Iterator[dict[int, CellCrop]]:
-    """The portraits of some cells of a `Smear` or `TiledSmear` by id, one field at a time."""
+    """The crops of some cells of a `Smear` or `TiledSmear` by id, one field at a time."""
     table = smear.table
     *planes, height, width = smear.cells.shape
     counts = [max(round(side / _FIELD_SIDE), 1) for side in (height, width)]

@@ -1,4 +1,4 @@
-"""Numbers that describe a portrait, relative to the size and stain of the field's red cells.
+"""Numbers that describe a cell's crop, relative to the size and stain of the field's red cells.
 
 None depends on how the cell is turned, on the magnification or on the lamp.
 """
@@ -29,16 +29,16 @@ _NUCLEUS_FEATURES = 42
 
 
 def describe(crops: Sequence[CellCrop]) -> Floats:
-    """One row for each portrait."""
-    rows = [_describe(portrait) for portrait in crops]
+    """One row for each crop."""
+    rows = [_describe(crop) for crop in crops]
     return np.nan_to_num(np.array(rows, np.float32), posinf=0, neginf=0)
 
 
-def _describe(portrait: CellCrop) -> Array:
-    density = np.moveaxis(densities(portrait.picture), -1, 0)
-    usual = portrait.red_density.clip(_LEAST_DENSITY / 10)
+def _describe(crop: CellCrop) -> Array:
+    density = np.moveaxis(densities(crop.picture), -1, 0)
+    usual = crop.red_density.clip(_LEAST_DENSITY / 10)
     strength = max(usual[1], _LEAST_DENSITY)
-    regions, size = portrait.regions, portrait.diameter
+    regions, size = crop.regions, crop.diameter
     cell = regions >= SHARED
     own = _or_else(regions >= OWN, _or_else(cell, np.ones_like(cell)))
     # Rims, the cell's own and those of its neighbours, are not grain.
@@ -47,7 +47,7 @@ def _describe(portrait: CellCrop) -> Array:
     green = smooth[1] / strength
     # The red that a red cell of this density would not take: parasites and nuclei take more.
     purple = (smooth[0] - green * usual[0]) / strength
-    outline = portrait.outline @ np.array([1, 1j])
+    outline = crop.outline @ np.array([1, 1j])
     nucleus = regions == OWN_NUCLEUS
     body, of_nucleus = inner, np.zeros(_NUCLEUS_FEATURES)
     if nucleus.any():
@@ -56,7 +56,7 @@ def _describe(portrait: CellCrop) -> Array:
         core = _or_else(_shrunk(nucleus, 0.04 * size), nucleus)
         of_nucleus = np.append(_colour(density, core, size), _nucleus(nucleus, cell, size))
     return np.concatenate([
-        _shape(_whole_outline(portrait, outline / size)),
+        _shape(_whole_outline(crop, outline / size)),
         _rings(green, outline, own),
         _pallor(ndimage.gaussian_filter(green, _BLURS[1] * size), inner, own, size),
         _spots(np.array([green, purple, smooth[0] / strength**0.5]), inner, size),
@@ -78,10 +78,10 @@ def _quantiles(values: Array, shares: Array) -> Array:
     return np.sort(values)[..., (shares * (values.shape[-1] - 1)).astype(int)]
 
 
-def _whole_outline(portrait: CellCrop, outline: Array) -> Array:
+def _whole_outline(crop: CellCrop, outline: Array) -> Array:
     """A red cell that the border cuts would pass for a fragment, so it gets a usual outline."""
     area = abs((outline.conj() * np.roll(outline, -1)).imag.sum()) / 2
-    if portrait.is_cut and portrait.type == "red" and area < 0.85 * np.pi / 4:
+    if crop.is_cut and crop.type == "red" and area < 0.85 * np.pi / 4:
         turn = np.exp(2j * np.pi * np.arange(len(outline)) / len(outline))
         return np.asarray(0.5 * turn + 0.025 / turn)
     return outline

@@ -1,4 +1,4 @@
-"""Examples as JSON: each one's name and portrait, with its pictures as PNG in base64."""
+"""Examples as JSON: each one's name and crop, with its pictures as PNG in base64."""
 
 from __future__ import annotations
 
@@ -15,12 +15,7 @@ from PIL import Image as Bitmap
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike, atomic_write, check_version, read_text, reading
-from napari_accv.sorting.crops import (
-    OUTLINE_POINTS,
-    OWN_NUCLEUS,
-    TYPES,
-    CellCrop,
-)
+from napari_accv.sorting.crops import OUTLINE_POINTS, OWN_NUCLEUS, TYPES, CellCrop
 from napari_accv.version import __version__
 
 FORMAT_VERSION = 1
@@ -32,7 +27,7 @@ _REMEMBERED_LINES = 2048
 
 class Example(NamedTuple):
     kind: str
-    portrait: CellCrop
+    portrait: CellCrop  # a released name
 
 
 def write_examples(path: PathLike, examples: Iterable[Example]) -> None:
@@ -58,31 +53,28 @@ def read_examples(path: PathLike) -> list[Example]:
 
 @lru_cache(_REMEMBERED_LINES)
 def _line(example: Example) -> str:
-    return json.dumps(_to_plain(example))
-
-
-def _to_plain(example: Example) -> dict[str, Any]:
-    portrait = example.portrait
-    return {
-        "kind": example.kind,
-        "type": portrait.type,
-        "field": portrait.field,
-        "centre": portrait.centre,
-        "reach": portrait.reach,
-        "is_cut": portrait.is_cut,
-        "diameter": portrait.diameter,
-        "red_density": portrait.red_density.tolist(),
-        "outline": portrait.outline.tolist(),
-        "regions": _encoded(portrait.regions),
-        "picture": _encoded(portrait.picture),
+    kind, crop = example
+    plain = {
+        "kind": kind,
+        "type": crop.type,
+        "field": crop.field,
+        "centre": crop.centre,
+        "reach": crop.reach,
+        "is_cut": crop.is_cut,
+        "diameter": crop.diameter,
+        "red_density": crop.red_density.tolist(),
+        "outline": crop.outline.tolist(),
+        "regions": _encoded(crop.regions),
+        "picture": _encoded(crop.picture),
     }
+    return json.dumps(plain)
 
 
 def _from_plain(saved: dict[str, Any]) -> Example:
     picture, regions = _decoded(saved["picture"], "RGB"), _decoded(saved["regions"], "L")
     side = len(picture)
     y, x = _numbers(saved["centre"], (2,), -np.inf, np.inf).tolist()
-    portrait = CellCrop(
+    crop = CellCrop(
         type=saved["type"],
         picture=picture,
         regions=regions,
@@ -95,10 +87,10 @@ def _from_plain(saved: dict[str, Any]) -> Example:
         reach=float(_numbers(saved["reach"], (), 0, np.inf)),
     )
     kind = saved["kind"]
-    is_named = isinstance(kind, str) and kind.strip() and portrait.type in TYPES
+    is_named = isinstance(kind, str) and kind.strip() and crop.type in TYPES
     if not (is_named and regions.shape == picture.shape[:2] and regions.max() <= OWN_NUCLEUS):
         raise ValueError("not an example")
-    return Example(kind, portrait)
+    return Example(kind, crop)
 
 
 def _numbers(saved: Any, shape: tuple[int, ...], above: float, below: float) -> Array:
@@ -120,5 +112,5 @@ def _decoded(text: str, mode: str) -> Array:
     Bitmap.open(io.BytesIO(data), formats=["PNG"]).verify()
     with Bitmap.open(io.BytesIO(data), formats=["PNG"]) as picture:
         if picture.mode != mode or not picture.width == picture.height <= _LARGEST_SIDE:
-            raise ValueError("not a portrait")
+            raise ValueError("not a cell's crop")
         return np.array(picture)

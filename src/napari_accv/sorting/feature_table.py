@@ -27,19 +27,18 @@ class FeatureTable:
     @classmethod
     def of(cls, cell_type: str, crops: dict[int, CellCrop]) -> FeatureTable:
         own = list(crops.values())
-        fields, centres = np.array([p.field for p in own]), np.array([p.centre for p in own])
+        fields, centres = np.array([c.field for c in own]), np.array([c.centre for c in own])
         return cls(cell_type, np.array(list(crops)), describe(own), fields, centres)
 
     @classmethod
     def joined(cls, tables: Iterable[FeatureTable]) -> FeatureTable:
-        """At least one sheet, all of one type, one under another."""
-        types, *parts = zip(
-            *((s.type, s.cells, s.features, s.fields, s.centres) for s in tables), strict=True
-        )
+        """The rows of one or more tables of the same type, one under another."""
+        columns = ((t.type, t.cells, t.features, t.fields, t.centres) for t in tables)
+        types, *parts = zip(*columns, strict=True)
         return cls(types[0], *map(np.concatenate, parts))
 
 
 def crops_of_type(smear: Any, cell_type: str) -> Iterator[dict[int, CellCrop]]:
-    """By id, one field at a time."""
+    """The crops of all cells of one type by id, one field at a time."""
     table = smear.table
     return crop_cells(smear, table.loc[table["type"] == cell_type, "cell"].tolist())

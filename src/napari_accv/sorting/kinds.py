@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 ENOUGH = 10
 # A result with more cells of a type is described anew each time; each takes about 1 kB.
 _MOST_REMEMBERED = 100_000
-# Results and portraits never change, so what is worked out from them holds while they live.
+# Results and crops never change, so what is worked out from them holds while they live.
 _FEATURE_TABLES: WeakKeyDictionary[Any, dict[str, list[FeatureTable]]] = WeakKeyDictionary()
 _FEATURES: WeakKeyDictionary[CellCrop, Floats] = WeakKeyDictionary()
 
@@ -61,7 +61,7 @@ class Kinds:
 
     @property
     def examples(self) -> list[Example]:
-        """Each one's `kind` and `portrait`, in an order that their adding does not affect."""
+        """Each one's `kind` and crop (`portrait`), in the same order however they were added."""
         return sorted(self._examples, key=lambda e: (e.kind, e.portrait.field, e.portrait.centre))
 
     @property
@@ -85,17 +85,17 @@ class Kinds:
     def add_all(self, smear: Any, kinds: Mapping[int, str]) -> None:
         """`add` for many cells of one result, by id, which is faster than one by one."""
         names = {cell: check_name(kind) for cell, kind in kinds.items()}
-        for cell, portrait in _crops(smear, names).items():
-            self.assign(portrait, names[cell])
+        for cell, crop in _crops(smear, names).items():
+            self.assign(crop, names[cell])
 
     def remove(self, smear: Any, cell: int) -> None:
         """Take back an example, so that the cell is sorted like any other."""
         self.assign(_crops(smear, [cell])[cell], None)
 
-    def assign(self, portrait: CellCrop, kind: str | None) -> None:
+    def assign(self, crop: CellCrop, kind: str | None) -> None:
         """`add`, or with None `remove`, for a cell that is already cut out."""
-        added = [] if kind is None else [Example(check_name(kind), portrait)]
-        self._examples = [e for e in self._examples if not _is_same(e.portrait, portrait)] + added
+        added = [] if kind is None else [Example(check_name(kind), crop)]
+        self._examples = [e for e in self._examples if not _is_same(e.portrait, crop)] + added
 
     def rename(self, cell_type: str, kind: str, name: str | None) -> None:
         """Give a kind another name, which may merge two. None drops its examples."""
@@ -128,17 +128,16 @@ class Kinds:
         kinds, confidence = np.full(count, None), np.full(count, np.nan)
         examples = self._of_type(described.type)
         if len({example.kind for example in examples}) > 1:
-            told, confidence = _classifier(tuple(examples)).sort(described.features)
-            kinds = told.astype(object)
+            predicted, confidence = _classifier(tuple(examples)).sort(described.features)
+            kinds = predicted.astype(object)
         is_example = np.zeros(count, bool)
-        fields = {
-            f: np.flatnonzero(described.fields == f) for f in {e.portrait.field for e in examples}
-        }
-        for kind, portrait in examples:
-            rows = fields[portrait.field]
-            away = np.hypot(*(described.centres[rows] - portrait.centre).T)
+        fields = {crop.field for _, crop in examples}
+        rows_of = {field: np.flatnonzero(described.fields == field) for field in fields}
+        for kind, crop in examples:
+            rows = rows_of[crop.field]
+            away = np.hypot(*(described.centres[rows] - crop.centre).T)
             # More than one only where a folder or a stack holds the same picture twice.
-            own = rows[away <= away.min(initial=portrait.reach)]
+            own = rows[away <= away.min(initial=crop.reach)]
             kinds[own], confidence[own], is_example[own] = kind, 1, True
         return kinds, confidence, is_example
 
@@ -163,7 +162,7 @@ class Kinds:
             testable = {kind for kind, count in self.counts(cell_type).items() if count > 1}
             if len(testable) > 1:
                 examples = [e for e in self._of_type(cell_type) if e.kind in testable]
-                found[cell_type] = cross_validated_accuracy(*_lessons(examples))
+                found[cell_type] = cross_validated_accuracy(*_training_set(examples))
         return found
 
     def hints(self, cell_type: str | None = None) -> tuple[str, ...]:
@@ -207,14 +206,14 @@ def _is_same(first: CellCrop, second: CellCrop) -> bool:
 
 @lru_cache(2 * len(TYPES))
 def _classifier(examples: tuple[Example, ...]) -> Classifier:
-    return Classifier(*_lessons(examples))
+    return Classifier(*_training_set(examples))
 
 
-def _lessons(examples: Sequence[Example]) -> tuple[Floats, Array]:
-    for _, portrait in examples:
-        if portrait not in _FEATURES:
-            _FEATURES[portrait] = describe([portrait])[0]
-    features = np.array([_FEATURES[portrait] for _, portrait in examples])
+def _training_set(examples: Sequence[Example]) -> tuple[Floats, Array]:
+    for _, crop in examples:
+        if crop not in _FEATURES:
+            _FEATURES[crop] = describe([crop])[0]
+    features = np.array([_FEATURES[crop] for _, crop in examples])
     return features, np.array([kind for kind, _ in examples], object)
 
 
@@ -230,7 +229,7 @@ def _crops(smear: Any, cells: Collection[int]) -> dict[int, CellCrop]:
     for cell in cells:
         if not (isinstance(cell, numbers.Real) and (smear.table["cell"] == cell).any()):
             raise InputError(f"This smear has no cell {cell!r}; pass an id from its table['cell'].")
-    return {cell: portrait for part in crop_cells(smear, cells) for cell, portrait in part.items()}
+    return {cell: crop for part in crop_cells(smear, cells) for cell, crop in part.items()}
 
 
 def _feature_tables(smear: Any, cell_type: str) -> Iterable[FeatureTable]:

@@ -23,7 +23,7 @@ def _open(path: Path) -> Any:
     return optional_library(path, "liffile", "liffile").LifFile(path)
 
 
-def lif_source(path: Path, number: int) -> Header:
+def lif_header(path: Path, number: int) -> Header:
     """The header of one image."""
     with _open(path) as file:
         images = [

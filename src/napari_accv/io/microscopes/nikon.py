@@ -24,7 +24,7 @@ def _open(path: Path) -> Any:
     return optional_library(path, "nd2", "nd2").ND2File(path)
 
 
-def nd2_source(path: Path, number: int) -> Header:
+def nd2_header(path: Path, number: int) -> Header:
     """The header of one position."""
     with _open(path) as file:
         sizes, dtype, spacing = dict(file.sizes), file.dtype, _spacing(file)

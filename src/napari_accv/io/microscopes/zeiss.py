@@ -29,7 +29,7 @@ def _open(path: Path) -> Any:
     return optional_library(path, "pylibCZIrw.czi", "pylibCZIrw").open_czi(str(path))
 
 
-def czi_source(path: Path, number: int) -> Header:
+def czi_header(path: Path, number: int) -> Header:
     """The header of one scene."""
     with _open(path) as file:
         sizes = {axis: stop - start for axis, (start, stop) in file.total_bounding_box.items()}

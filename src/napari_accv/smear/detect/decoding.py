@@ -40,11 +40,11 @@ def read_detections(maps: Maps, grid: Grid, least: Array) -> Detections:
     peaks = peaks[np.argsort(-heights[peaks, 4], kind="stable")]
     types, rows, columns, heights = types[peaks], rows[peaks], columns[peaks], heights[peaks]
 
-    told = maps.shapes[:, rows, columns].astype(float)
-    told[:2] = 8 * told[:2] + 2 * np.array([rows, columns]) + 0.5 - FRAME
+    shapes = maps.shapes[:, rows, columns].astype(float)
+    shapes[:2] = 8 * shapes[:2] + 2 * np.array([rows, columns]) + 0.5 - FRAME
     weights = heights**4 / (heights**4).sum(axis=1, keepdims=True)
-    told = (told * weights).sum(axis=2).T
-    centres, rays = told[:, :2], np.exp(told[:, 2:]) * WORKING_DIAMETER / 2
+    shapes = (shapes * weights).sum(axis=2).T
+    centres, rays = shapes[:, :2], np.exp(shapes[:, 2:]) * WORKING_DIAMETER / 2
     keep = _distinct(types, centres, rays.mean(axis=1))
 
     steps = np.divide(grid.pixel_shape, grid.shape)
@@ -63,7 +63,7 @@ def read_probabilities(maps: Maps, usable: Array) -> Probabilities:
 
 
 def _distinct(types: Array, centres: Array, radii: Array) -> Array:
-    """Which detections are not a surer one seen again. The surest come first."""
+    """Non-maximum suppression: which detections to keep, given the surest first."""
     keep = np.ones(len(types), bool)
     if len(types) < 2:
         return keep

@@ -1,4 +1,4 @@
-"""The detection stage, from a checked image to its findings."""
+"""The detection stage, from a checked image to the detector's prediction."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from napari_accv.smear.detect.scale import find_scale
 from napari_accv.smear.detect.usable_area import usable_area
 from napari_accv.smear.grid import Grid
 
-# Enlarging further shows the detector nothing more.
+# Enlarging further shows nothing more.
 _FINEST_STEP = 0.4
 # With nothing to give a scale, the picture is taken to be this many red cells across.
 _USUAL_FIELD = 10
@@ -45,7 +45,7 @@ def detect(
     light = estimate_light(image.pixels, usable)
     calibration = calibration or find_scale(light, settings.cell_diameter)
     diameter = calibration.cell_diameter or max(max(image.shape) / _USUAL_FIELD, WORKING_DIAMETER)
-    grid = Grid.whole(image.shape, _working_step(diameter))
+    grid = Grid.whole(image.shape, aligned_step(diameter / WORKING_DIAMETER))
     density, seen = light.view(grid)
     stain = usual_stain(density[:, seen]) if calibration.stain is None else calibration.stain
     maps = run_network(density, seen, stain)
@@ -75,9 +75,9 @@ def check_channels(image: Image) -> None:
         )
 
 
-def _working_step(diameter: float) -> float:
+def aligned_step(step: float) -> float:
     """Pixels a point; rounded, where that changes little, so that tiles have the same points."""
-    step = max(diameter / WORKING_DIAMETER, _FINEST_STEP)
+    step = max(step, _FINEST_STEP)
     points = round(ALIGNMENT / step)
     return ALIGNMENT / points if points >= 4 else step
 

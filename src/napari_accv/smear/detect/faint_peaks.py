@@ -1,4 +1,4 @@
-"""The network's class map is a second witness to its peaks, and can vouch for a faint one."""
+"""A faint peak counts as a cell only if the network's class map also shows a cell there."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from napari_accv.smear.grid import Grid
 #: that is worth a second look. An odd shape or colour flattens a cell's peak.
 CLEAR_SCORES = np.array([0.65, 0.65, 0.45])
 FAINT_SCORES = np.array([0.15, 0.12, 0.45])
-# The share of a cell's body that must be of its class, and no other cell's, to vouch for it.
-_VOUCHED = 0.6
+# A faint peak is kept if this share of its body is of its class and in no other cell.
+_LEAST_SHARE = 0.6
 # Shares of the way to the rim, which stand for equal areas of the body.
 _RINGS = np.array([0.35, 0.6, 0.8])
 
 
 def confirm_faint_peaks(found: Detections, probabilities: Probabilities, grid: Grid) -> Detections:
-    """Keep the clear peaks, and the faint ones that explain what the others leave over."""
+    """Keep the clear peaks, and the faint ones that cover a cell which no other peak does."""
     centres = found.centres[:, None, None]
     bodies = centres + (found.rims[:, :, None] - centres) * _RINGS[:, None]
     bodies = bodies.reshape(len(bodies), found.rims.shape[1] * len(_RINGS), 2)
@@ -30,11 +30,11 @@ def confirm_faint_peaks(found: Detections, probabilities: Probabilities, grid: G
     )
     own = np.where((found.types == WHITE)[:, None], white, red)
     keep = found.scores > CLEAR_SCORES[found.types]
-    faint = np.flatnonzero(~keep & (own.mean(axis=1) > _VOUCHED))
+    faint = np.flatnonzero(~keep & (own.mean(axis=1) > _LEAST_SHARE))
     radii = found.diameters / 2
     for index in faint:
         rivals = keep & (found.types == found.types[index])
         rivals &= np.hypot(*(found.centres - found.centres[index]).T) < radii + radii[index]
         away = np.linalg.norm(bodies[index][:, None] - found.centres[rivals], axis=2)
-        keep[index] = (own[index] * (away > radii[rivals]).all(axis=1)).mean() > _VOUCHED
+        keep[index] = (own[index] * (away > radii[rivals]).all(axis=1)).mean() > _LEAST_SHARE
     return Detections(found.types[keep], found.scores[keep], found.centres[keep], found.rims[keep])

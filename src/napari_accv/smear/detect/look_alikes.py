@@ -1,4 +1,4 @@
-"""A white cell must stand out from the field's red cells, most of which the network cannot see."""
+"""Retyping as red the white cells that have the same colour as the field's red cells."""
 
 from __future__ import annotations
 
@@ -16,30 +16,29 @@ _LARGEST = 1.5
 # Densities this close, as a share of their size, are one colour.
 _SAME_COLOUR = 0.1
 # So many red cells must have that colour: a few could be white cells that were misnamed.
-_LEAST_TWINS, _LEAST_TWIN_SHARE = 6, 0.1
-_HEART = 0.4
+_LEAST_ALIKE, _LEAST_ALIKE_SHARE = 6, 0.1
+# A cell's colour is sampled this share of the way to its rim.
+_INNER = 0.4
 
 
 def rename_look_alikes(found: Detections, density: Floats, grid: Grid) -> Detections:
-    """A dark red cell in a haze of stain looks like a nucleus in cytoplasm, but for its twins."""
+    """A dark red cell in a haze of stain looks like a white cell, but has other reds' colour."""
     reds, diameters = found.types == RED, found.diameters
-    if reds.sum() < _LEAST_TWINS:
+    if reds.sum() < _LEAST_ALIKE:
         return found
     usual = float(np.median(diameters[reds]))
-    warned = np.flatnonzero((found.types == WHITE) & (diameters < _LARGEST * usual))
-    if not warned.size:
+    suspects = np.flatnonzero((found.types == WHITE) & (diameters < _LARGEST * usual))
+    if not suspects.size:
         return found
     centres, colours = found.centres[:, None], _colours(found, density, grid)
     types, rims = found.types.copy(), found.rims.copy()
-    for index in warned:
+    for index in suspects:
         unlike = np.linalg.norm(colours[reds] - colours[index], axis=1)
-        twins = np.count_nonzero(unlike < _SAME_COLOUR * np.linalg.norm(colours[index]))
-        if twins >= max(_LEAST_TWINS, _LEAST_TWIN_SHARE * reds.sum()):
+        alike = np.count_nonzero(unlike < _SAME_COLOUR * np.linalg.norm(colours[index]))
+        if alike >= max(_LEAST_ALIKE, _LEAST_ALIKE_SHARE * reds.sum()):
             shrunk = min(usual / diameters[index], 1)
-            types[index], rims[index] = (
-                RED,
-                centres[index] + shrunk * (rims[index] - centres[index]),
-            )
+            types[index] = RED
+            rims[index] = centres[index] + shrunk * (rims[index] - centres[index])
     return replace(found, types=types, rims=rims)
 
 
@@ -51,9 +50,9 @@ def rename_oversized(found: Detections, density: Floats, grid: Grid, red: Array)
 
 
 def _colours(found: Detections, density: Floats, grid: Grid) -> Array:
-    """The mean density at each one's heart."""
+    """The mean density near each detection's centre."""
     centres = found.centres[:, None]
-    points = np.moveaxis(grid.points_of(centres + _HEART * (found.rims - centres)), -1, 0)
+    points = np.moveaxis(grid.points_of(centres + _INNER * (found.rims - centres)), -1, 0)
     return np.transpose(
         [ndimage.map_coordinates(plane, points, order=1).mean(axis=1) for plane in density]
     )

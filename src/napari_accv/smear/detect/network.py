@@ -24,7 +24,7 @@ _BLOCK, _HALO = 640, 48
 
 @dataclass(frozen=True)
 class Maps:
-    """The network's answer. `centres` and `shapes` have half the points, and include the frame."""
+    """The network's output. `centres` and `shapes` have half the points, and include the frame."""
 
     #: Logits of glass, red cell, cytoplasm, nucleus and platelet, then of overlap.
     classes: Floats

@@ -1,4 +1,4 @@
-"""What the detection stage hands on."""
+"""The types that the detection stage returns."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ class SmearCalibration:
     cell_diameter: float | None
     #: The red cells' usual optical density in red, green and blue; None if there are none.
     red: Array | None
-    #: Doubts about the scale, in plain words.
+    #: Warnings about the scale, in plain words.
     warnings: tuple[str, ...] = ()
     #: The usual density of all that is stained, which the detector compares colours with.
     stain: Floats | None = None

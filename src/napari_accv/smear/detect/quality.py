@@ -24,7 +24,7 @@ _PROFILE = np.linspace(0.5, 1.5, 11)
 
 
 def find_warnings(prediction: Prediction) -> tuple[str, ...]:
-    """One sentence or two for each doubt; none for an ordinary field."""
+    """One sentence or two for each problem; none for an ordinary field."""
     found = prediction.detections
     reds = found.types == RED
     are_plain = reds.sum() >= _FEW_CELLS and np.median(found.scores[reds]) >= _LEAST_USUAL_SCORE
@@ -64,12 +64,9 @@ def crowding(prediction: Prediction) -> Array:
     """The share of the red cells' area where they overlap, and the share that no cell explains."""
     found, probabilities = prediction.detections, prediction.probabilities
     area = max(float(probabilities.red.sum()), 1)
-    explained = (
-        np.pi / 4 * ((found.diameters[found.types == RED] / prediction.grid.step) ** 2).sum()
-    )
-    return np.array(
-        [(probabilities.overlap * probabilities.red).sum() / area, 1 - explained / area]
-    )
+    diameters = found.diameters[found.types == RED] / prediction.grid.step
+    overlap = (probabilities.overlap * probabilities.red).sum()
+    return np.array([overlap / area, 1 - np.pi / 4 * (diameters**2).sum() / area])
 
 
 def edge_width(prediction: Prediction) -> float:

@@ -77,9 +77,8 @@ def _flat_padding(sample: Array, brightness: Array, bright: float) -> Array:
             if _has_straight_edges(patch):
                 # A caption's box has holes where its text is; a frame's hole is the picture.
                 solid = ndimage.binary_fill_holes(patch)
-                padding |= (
-                    solid if patch.sum() > _MOSTLY * solid.sum() and solid.mean() < 0.5 else patch
-                )
+                is_box = patch.sum() > _MOSTLY * solid.sum() and solid.mean() < 0.5
+                padding |= solid if is_box else patch
             elif _sides_touched(~patch) >= 2 and patch.mean() < _MOSTLY:
                 padding |= _surround(patch, padding) & patch
     return padding

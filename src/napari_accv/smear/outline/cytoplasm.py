@@ -15,14 +15,14 @@ from napari_accv.smear.outline.rays import Rays, best_outline
 
 _ROUNDS = 3
 # Log odds against every pixel, so that a colour common on both sides stays out.
-_DOUBT = 0.5
+_BIAS = 0.5
 # A clear edge is worth this much log odds, collected along a ray.
 _EDGE_WEIGHT = 10
 # The slope of brightness at which an edge counts half.
 _CLEAR_EDGE = 0.03
 # The rough outline is trusted to about this far, and is worth at most so much log odds.
 _SLACK, _PRIOR_WEIGHT = 6.0, 0.45
-# The log odds against a sure red cell, and the chance from which its colour is learnt as one.
+# The log odds against a sure red cell, and the probability at which its colour is learnt as one.
 _RED_WEIGHT, _SURELY_RED = 1.5, 0.8
 # Beyond this many radii of the nucleus there is seldom cytoplasm.
 _FARTHEST = 1.2
@@ -41,7 +41,7 @@ class Surroundings(NamedTuple):
     #: Depths in the cell's rough outline, and in those of other white cells.
     own: Floats
     others: Floats
-    #: The chance of red cell, within the rough outlines of red cells.
+    #: The probability of red cell, within the rough outlines of red cells.
     reds: Floats
     #: What the user's strokes add to the evidence.
     hint: Floats
@@ -73,7 +73,7 @@ def cell_evidence(density: Floats, known: Surroundings) -> Floats:
     edges = _EDGE_WEIGHT * lighter / (lighter + _CLEAR_EDGE)
     prior = _PRIOR_WEIGHT * (own / (2 * _SLACK)).clip(-1, 1) - _RED_WEIGHT * reds
     for _ in range(_ROUNDS):
-        odds = colours.log_odds(inside & (hint >= 0), outside & (hint <= 0)) - _DOUBT + prior
+        odds = colours.log_odds(inside & (hint >= 0), outside & (hint <= 0)) - _BIAS + prior
         odds[core], odds[taken] = 6, -3
         odds += hint
         along = np.where(rays.within, rays.sample(odds), -0.05)

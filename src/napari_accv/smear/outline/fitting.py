@@ -25,11 +25,8 @@ _STIFFNESS = np.diag([0.01, 0.02, 0.02, 0.05, 0.05])
 def fit_to_edges(rims: Sequence[Array], grid: Grid, darkness: Floats, trust: Floats) -> list[Array]:
     """The polygons, of the image, each moved as a whole towards its edges against bare glass."""
     polygons = Packed.of(rims)
-    points, owners, following = (
-        grid.points_of(polygons.vertices),
-        polygons.owners(),
-        polygons.following(),
-    )
+    points = grid.points_of(polygons.vertices)
+    owners, following = polygons.owners(), polygons.following()
     along = points[following] - points[following.argsort()]
     outwards = along[:, ::-1] * [-1, 1] * np.sign(polygons.signed_areas())[owners, None]
     outwards /= np.hypot(*outwards.T).clip(1e-9)[:, None]

@@ -15,7 +15,7 @@ import numpy as np
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.jit import kernel
 from napari_accv.smear.outline.patches import Patches
-from napari_accv.smear.outline.thickness import DOUBT, SLACK, cell_densities
+from napari_accv.smear.outline.thickness import PSEUDOCOUNT, SLACK, cell_densities
 
 # The most that the picture can say for one code against another.
 _PICTURE_WEIGHT = 3.0
@@ -28,8 +28,8 @@ _SURELY_INSIDE = 0.45
 _LATE_FIRMNESS = 1.5
 # The share of its density that a cell adds to another: least, usual and most.
 _ADDING = 0.4, 0.8, 1.1
-# Overlaps are half heeded if they miss their prediction by this share of the cell's density.
-_TOLERATED, _LEAST_HEED = 0.3, 0.1
+# Overlaps get half the weight if they miss their prediction by this share of the cell's density.
+_TOLERATED, _LEAST_WEIGHT = 0.3, 0.1
 # Beneath a cell denser than this, too little light is left to judge by.
 _DENSEST = 1.5
 # In place of the number of cells at a point, where its darkness says nothing.
@@ -46,11 +46,11 @@ class LayerModel:
     priors: Floats
     densities: Floats
     #: Of shape (Y, X): the brightness against the glass, the price of missing it by 1, the share
-    #: of a further cell's density that shows, how far the picture is heeded, and the user's say.
+    #: of a further cell's density that shows, the picture's weight, and the user's strokes.
     seen: Floats
     price: Floats
     adding: Floats
-    heed: Floats
+    weight: Floats
     hint: Floats
 
     def costs(self, count: int, earlier: Array, points: Array) -> Floats:
@@ -58,7 +58,7 @@ class LayerModel:
 
         Those are solved, and `earlier` says where they are present. Of any later layers, the
         likeliest at each point is present or not, whichever is the cheaper, and the others lie
-        as they were sketched.
+        within their initial outlines.
         """
         first, stop = len(earlier), len(earlier) + count
         priors, densities = self.priors[first:stop], self.densities[first:stop]
@@ -85,7 +85,7 @@ class LayerModel:
         _fill_costs(
             points, priors.reshape(len(priors), -1), densities.reshape(len(priors), -1),
             beneath.sum(axis=0).ravel(), beneath.max(axis=0, initial=0).ravel(),
-            self.seen.ravel(), self.price.ravel(), self.adding.ravel(), self.heed.ravel(),
+            self.seen.ravel(), self.price.ravel(), self.adding.ravel(), self.weight.ravel(),
             self.hint.ravel(), np.empty(len(costs)), costs,
         )  # fmt: skip
         return costs
@@ -129,14 +129,14 @@ def fit_layers(
 
     # Inside another cell, an edge shows only as far as densities add up there, and in less light.
     is_hidden = (2 / _PRIOR_WEIGHT * priors.max(axis=0)).clip(0, 1)
-    heed = 1 - is_hidden * (1 - over_owners(np.minimum, clarity, 1))
+    weight = 1 - is_hidden * (1 - over_owners(np.minimum, clarity, 1))
     price = _PICTURE_WEIGHT / over_owners(np.maximum, -np.expm1(-edges), 1e-3)
     price *= np.exp(is_hidden * densities.max(axis=0).clip(0, _DENSEST))
     adding = over_owners(np.add, adding, 0) / count
     # Blur mixes light, not density, so an edge lies half-way in brightness.
     return LayerModel(
         owners.astype(np.int32), priors, densities, np.exp(-darkness), price, adding,
-        heed * trust, np.zeros_like(darkness) if hint is None else hint,
+        weight * trust, np.zeros_like(darkness) if hint is None else hint,
     )  # fmt: skip
 
 
@@ -170,11 +170,11 @@ def _overlaps(
         return np.bincount(cells, values, len(edges))
 
     least, usual, most = _ADDING
-    adding = ((total(shown) + DOUBT * usual) / (total(rest) + DOUBT)).clip(least, most)
-    misfit = total(np.abs(shown - adding[cells] * rest)) + DOUBT * _TOLERATED
-    misfit /= (total(None) + DOUBT) * _TOLERATED
+    adding = ((total(shown) + PSEUDOCOUNT * usual) / (total(rest) + PSEUDOCOUNT)).clip(least, most)
+    misfit = total(np.abs(shown - adding[cells] * rest)) + PSEUDOCOUNT * _TOLERATED
+    misfit /= (total(None) + PSEUDOCOUNT) * _TOLERATED
     clarity = ((adding - least) / (usual - least)).clip(0, 1) / (1 + misfit**4)
-    return adding, clarity.clip(_LEAST_HEED)
+    return adding, clarity.clip(_LEAST_WEIGHT)
 
 
 @kernel
@@ -187,7 +187,7 @@ def _fill_costs(
     seen: Floats,
     price: Floats,
     adding: Floats,
-    heed: Floats,
+    weight: Floats,
     hint: Floats,
     misfit: Array,
     costs: Floats,
@@ -209,7 +209,7 @@ def _fill_costs(
             if code & reached != code:
                 costs[code, place] = costs[code & reached, place] + _PRIOR_WEIGHT
                 continue
-            cost = heed[p] * min(misfit[code] - least, _PICTURE_WEIGHT)
+            cost = weight[p] * min(misfit[code] - least, _PICTURE_WEIGHT)
             cost += max(hint[p], 0.0) * (code == 0)
             for bit in range(priors.shape[0]):
                 if code >> bit & 1:

@@ -1,4 +1,4 @@
-"""The layered solve: neighbouring red cells lie in different fields, so a point can be in both."""
+"""The layered solve: neighbouring red cells get different phase fields, so they can overlap."""
 
 from __future__ import annotations
 
@@ -21,11 +21,11 @@ from napari_accv.smear.outline.patches import Patches
 from napari_accv.smear.outline.stepping import Iteration, evolve_costs
 from napari_accv.smear.outline.view import InitialOutlines, View
 
-# Each further field would double the codes, so the few cells that need one are solved after.
+# Each further phase field would double the codes, so the few cells that need one come after.
 _JOINT_FIELDS = 3
 # How far an outline may move from the rough one, in red-cell diameters.
 _REACH, _PLATELET_REACH = 0.14, 0.07
-# The least gap between the reaches of two cells in one field, in points.
+# The least gap between the reaches of two cells in one phase field, in points.
 _APART = 1.5
 # The diffusion rate, as a multiple of lambda.
 _SMOOTHING = 2.0
@@ -35,7 +35,7 @@ _DARKNESS = np.array([0.2, 0.6, 0.2], np.float32)
 _BLIND = 1.5
 # In red-cell diameters.
 _STRAY_WHITE = 0.4
-# What a seed adds to the evidence from which the fields start.
+# What a seed adds to the evidence from which the phase fields start.
 _SEED_WEIGHT = 0.2
 # Points between the patches of a strip, so that they do not feel each other.
 _GUTTER = 3
@@ -43,10 +43,10 @@ _GUTTER = 3
 
 @dataclass(frozen=True)
 class Layers:
-    """The fields of the red cells and then the platelets of a sketch."""
+    """The phase fields of the red cells and platelets, which are numbered in that order."""
 
     grid: Grid
-    #: For each field and point, the cell that can reach it; -1 if none can.
+    #: For each phase field and point, the cell that can reach it; -1 if none can.
     owners: Array
     fields: tuple[Floats, ...]
 
@@ -100,15 +100,13 @@ def _side_by_side(boxes: Array, cells: Array, shape: tuple[int, int]) -> tuple[A
 
 
 def _trust(view: View, initial: InitialOutlines) -> Floats:
-    """1 where darkness tells of red cells, and 0 where only the prior can."""
+    """1 where darkness is evidence of red cells, and 0 where only the prior counts."""
     in_white, _ = Patches.of(initial.whites, view.grid, _STRAY_WHITE * view.diameter).deepest()
     trust = (0.5 - _BLIND - in_white).clip(0, 1)
     if view.prediction is not None and initial.whites:
         # A white cell's rough outline may leave out a part of it.
-        probabilities = view.prediction.probabilities
-        is_white = resize_labels(
-            probabilities.cytoplasm + probabilities.nucleus > 0.5, view.grid.shape
-        )
+        white = view.prediction.probabilities.cytoplasm + view.prediction.probabilities.nucleus
+        is_white = resize_labels(white > 0.5, view.grid.shape)
         trust[is_white & (in_white > -_STRAY_WHITE * view.diameter)] = 0
     if view.usable is not None:
         trust[grown(view.grid.take(view.usable) < 0.9, _BLIND)] = 0
@@ -116,7 +114,7 @@ def _trust(view: View, initial: InitialOutlines) -> Floats:
 
 
 def _start(costs: Floats, seeds: Array | None) -> Floats:
-    """Each field leans to its bit of the cheapest code, as far as that is the cheaper."""
+    """Each phase field starts nearer its bit of the cheapest code, the cheaper that code is."""
     lead = np.empty((len(costs).bit_length() - 1, *costs.shape[1:]), np.float32)
     for bit, field in enumerate(lead):
         off, on = (

@@ -19,9 +19,8 @@ class Rays:
 
     def __init__(self, centre: Array, shape: tuple[int, ...]) -> None:
         radii = np.arange(int(np.max([centre, shape - centre])) + 4)
-        points = (
-            centre[:, None, None] + np.array([np.sin(_ANGLES), np.cos(_ANGLES)])[..., None] * radii
-        )
+        directions = np.array([np.sin(_ANGLES), np.cos(_ANGLES)])
+        points = centre[:, None, None] + directions[..., None] * radii
         last = np.reshape(shape, (2, 1, 1)) - 1
         self.within = ((points >= -0.5) & (points <= last + 0.5)).all(axis=0)
         # Linear interpolation, worked out once since several planes are sampled.
@@ -30,16 +29,8 @@ class Rays:
         down, right = (points - (y, x)).astype(np.float32)
         corner, below, beside = y * shape[1] + x, (down > 0) * shape[1], right > 0
         self._corners = corner, corner + beside, corner + below, corner + below + beside
-        self._shares = (
-            (1 - down) * (1 - right),
-            (1 - down) * right,
-            down * (1 - right),
-            down * right,
-        )
-        y, x = (
-            np.arange(side, dtype=np.float32) - float(c)
-            for side, c in zip(shape, centre, strict=True)
-        )
+        self._shares = [a * b for a in (1 - down, down) for b in (1 - right, right)]
+        y, x = (np.arange(shape[axis], dtype=np.float32) - float(centre[axis]) for axis in (0, 1))
         self._distance = np.sqrt(y[:, None] ** 2 + x**2)
         ray = np.arctan2(y[:, None], x) * np.float32(_RAYS / (2 * np.pi)) + _RAYS
         self._ray, self._onwards = ray.astype(np.intp), ray - np.floor(ray)

@@ -1,4 +1,4 @@
-"""Multi-IGLIM's seeds on a smear: its edge pixels, sorted into classes by the detector."""
+"""A smear's seeds: Multi-IGLIM's edge pixels, with classes from the detector, not K-means."""
 
 from __future__ import annotations
 
@@ -34,8 +34,8 @@ class SmearSeeds:
 
 
 def find_smear_seeds(prediction: Prediction, settings: Settings) -> SmearSeeds:
-    """Mark the edges with the graph Laplacian, name them, and drop the strays."""
-    guess, owners = _name_points(prediction)
+    """Mark the edges with the graph Laplacian, give them classes, and drop the strays."""
+    guess, owners = _classify_points(prediction)
     # Brightness alone, at half its range: the edges of every stain show in green.
     features = np.exp(-prediction.density[1:2].clip(0)) / 2
     view = Image(np.moveaxis(features, 0, -1), None, (1.0, 1.0))
@@ -72,7 +72,7 @@ def read_seeds(
     return InitialOutlines.of(detections, kept), edited * is_painted
 
 
-def _name_points(prediction: Prediction) -> tuple[Array, Array]:
+def _classify_points(prediction: Prediction) -> tuple[Array, Array]:
     """The likeliest class of each point, among those that its detection can have."""
     detections, probabilities = prediction.detections, prediction.probabilities
     rims, starts = Packed.of(detections.rims)

@@ -18,7 +18,7 @@ from napari_accv.settings import Settings
 _LEAST_STABILIZER = 100.0
 # Evidence beyond this decides nothing more, and would slow every step.
 _SUREST = 3.0
-# Fields start this far inside [0, 1], where round-off cannot carry them out.
+# Phase fields start this far inside [0, 1], where round-off cannot carry them out.
 _MARGIN = 1e-3
 
 
@@ -34,7 +34,7 @@ class Iteration(NamedTuple):
 def evolve_costs(
     costs: Floats, start: Array, smoothing: float, settings: Settings
 ) -> Iterator[Iteration]:
-    """Solve for fields whose every code has its own cost. `smoothing` is a multiple of lambda."""
+    """Solve for phase fields, given each code's cost. `smoothing` is a multiple of lambda."""
     chosen = _solver_settings(settings.scheme, settings.max_iterations)
     codes = np.arange(len(costs))
     rate = chosen.lam * smoothing * settings.smoothness
@@ -49,7 +49,7 @@ def evolve_costs(
 
 
 def evolve_evidence(evidence: Floats, smoothing: float, settings: Settings) -> Iterator[Iteration]:
-    """Solve for one field, with a cost of `evidence` for being outside rather than inside."""
+    """Solve for one phase field, where `evidence` is the cost of outside less that of inside."""
     costs = np.array([evidence, -evidence]).clip(0, _SUREST)
     return evolve_costs(costs, evidence[None] > 0, smoothing, settings)
 

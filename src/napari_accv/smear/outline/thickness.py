@@ -10,7 +10,7 @@ from napari_accv.smear.outline.patches import Patches
 #: Rough outlines are trusted to about this many points when densities are sampled.
 SLACK = 1.0
 #: An estimate is drawn to its usual value as if so many more points had shown that.
-DOUBT = 8.0
+PSEUDOCOUNT = 8.0
 # Rings from a cell's edge to its middle, and the parts of each between which densities are graded.
 _RINGS, _PARTS = 8, 4
 # The rim is the darkest of the outer rings.
@@ -59,7 +59,7 @@ def _profiles(patches: Patches, rings: Array, darkness: Floats, near: Array) -> 
     # Capped, since something that was not detected may lie there.
     capped = darkness.clip(None, 2 * _FAINTEST)
     total, points = sums(cells, (near == 0) & (depths < -2 * SLACK), capped, count)
-    glass = total / (points + DOUBT)
+    glass = total / (points + PSEUDOCOUNT)
     # A ring that is nowhere alone is taken to be like the one before, and the first like the edge.
     total, points = sums(cells, (depths > 0) & (depths < 3 * SLACK), darkness / near.clip(1), count)
     last = total / points.clip(1)

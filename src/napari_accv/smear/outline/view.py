@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.geometry.polygons import bounding_box
-from napari_accv.model.pyramid import ALIGNMENT
+from napari_accv.smear.detect.detection import aligned_step
 from napari_accv.smear.detect.light import Light
 from napari_accv.smear.detect.prediction import (
     PLATELET,
@@ -24,8 +24,6 @@ from napari_accv.smear.grid import Grid
 _SOLVED_DIAMETER = 32
 # Where that is finer than this many pixels a point, the detector's size is enough, and far faster.
 _FINE_STEP = 1.6
-# Enlarging further shows nothing more.
-_FINEST_STEP = 0.4
 
 
 @dataclass(frozen=True)
@@ -58,14 +56,14 @@ class View:
     cell_diameter: float
     #: At the image's size; None if all of it is usable.
     usable: Array | None = None
-    #: Without them, the densities and the sketch are all that is known.
+    #: Without it, the densities and the initial outlines are all that is known.
     prediction: Prediction | None = None
 
     @classmethod
     def of(cls, prediction: Prediction) -> View:
         """The whole image."""
         shape, diameter = prediction.grid.pixel_shape, prediction.cell_diameter
-        grid = Grid.whole(shape, _aligned_step(diameter))
+        grid = Grid.whole(shape, _solving_step(diameter))
         density = prediction.density if grid == prediction.grid else prediction.light.density(grid)
         return cls(prediction.light, shape, grid, density, diameter, prediction.usable, prediction)
 
@@ -76,7 +74,7 @@ class View:
         """Just enough of an image to solve a few cells again."""
         vertices = np.vstack([*initial.reds, *initial.whites, *initial.platelets])
         box = bounding_box(vertices, shape, cell_diameter / 2)
-        grid = Grid.over(box, _aligned_step(cell_diameter))
+        grid = Grid.over(box, _solving_step(cell_diameter))
         return cls(light, shape, grid, light.density(grid), cell_diameter)
 
     @property
@@ -85,10 +83,7 @@ class View:
         return self.cell_diameter / self.grid.step
 
 
-def _aligned_step(diameter: float) -> float:
-    """Pixels a point; rounded, where that changes little, so that tiles have the same points."""
-    step = max(
-        diameter / _SOLVED_DIAMETER, min(diameter / WORKING_DIAMETER, _FINE_STEP), _FINEST_STEP
-    )
-    points = round(ALIGNMENT / step)
-    return ALIGNMENT / points if points >= 4 else step
+def _solving_step(diameter: float) -> float:
+    """Pixels a point, on the grid where red cells are solved."""
+    least = min(diameter / WORKING_DIAMETER, _FINE_STEP)
+    return aligned_step(max(diameter / _SOLVED_DIAMETER, least))

@@ -46,7 +46,7 @@ class CloseUp:
 
 
 def close_up(view: View, initial: InitialOutlines, index: int, hints: Hints | None) -> CloseUp:
-    """Look at one of the white cells of a sketch. The others keep their ground."""
+    """Look at one of the initial white cells, leaving the others the places that they cover."""
     rims, rim = initial.whites, initial.whites[index]
     width = max(float(np.ptp(rim, axis=0).max()), view.cell_diameter / 2)
     margin = _SURROUNDINGS * width
@@ -81,9 +81,8 @@ def _core(view: View, window: Grid, density: Floats, body: Array, is_free: Array
         return body
     core = np.zeros_like(body)
     if view.prediction is not None:
-        core = body & (
-            window.take_from(view.prediction.probabilities.nucleus, view.prediction.grid) > 0.5
-        )
+        nucleus = window.take_from(view.prediction.probabilities.nucleus, view.prediction.grid)
+        core = body & (nucleus > 0.5)
     if core.sum() < _SMALLEST_CORE * body.sum():
         core = body & (density[1] >= threshold_otsu(density[1][body]))
     red, green, blue = density
@@ -96,5 +95,5 @@ def _core(view: View, window: Grid, density: Floats, body: Array, is_free: Array
     # A small lobe may have been overlooked, but only one as deep as the rest is sure.
     sure = core | body & (stain > _LOBE_STAIN * deepest)
     followed = core | touching(is_free & (stain > _FOLLOWED_STAIN * deepest), sure)
-    # Running on and on, it is no nucleus, but a field that is stained as deeply.
+    # A region that grows this much is no nucleus, but surroundings that are stained as deeply.
     return np.asarray(followed if followed.sum() < _MOST_FOLLOWED * core.sum() else core)
