@@ -120,16 +120,57 @@ class Settings:
             object.__setattr__(self, field.name, None if is_auto else _checked(field.name, value))
 
     def replace(self, **changes: Any) -> Settings:
-        """A copy with some settings changed."""
+        """Make a copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            New values, by the settings' names.
+
+        Returns
+        -------
+        Settings
+
+        Examples
+        --------
+        >>> accv.Settings().replace(phases=3).phases
+        3
+        """
         return Settings.from_dict({**self.to_dict(), **changes})
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values by name."""
+        """Give every setting as a plain value.
+
+        Returns
+        -------
+        dict
+            By name, with None for a setting that is chosen from the image.
+
+        Examples
+        --------
+        >>> accv.Settings().to_dict()["phases"]
+        4
+        """
         return dataclasses.asdict(self)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Settings:
-        """Settings from plain values; those left out keep their defaults."""
+        """Make settings from plain values.
+
+        Parameters
+        ----------
+        values : mapping
+            By name. Settings that are left out keep their defaults.
+
+        Returns
+        -------
+        Settings
+
+        Examples
+        --------
+        >>> accv.Settings.from_dict({"phases": 3}).phases
+        3
+        """
         for name in values:
             if name not in OPTIONS:
                 nearest = difflib.get_close_matches(str(name).lower(), OPTIONS, n=1, cutoff=0)
@@ -138,7 +179,22 @@ class Settings:
 
     @classmethod
     def preset(cls, name: str) -> Settings:
-        """One row of the paper's parameter table, with its start and its inner loop."""
+        """Take one row of the paper's parameter table, with its start and its inner loop.
+
+        Parameters
+        ----------
+        name : str
+            One of the presets in `docs/method.md`.
+
+        Returns
+        -------
+        Settings
+
+        Examples
+        --------
+        >>> accv.Settings.preset("paper-six-phases").phases
+        6
+        """
         if name not in PRESETS:
             raise InputError(f"There is no preset {name!r}; choose from {', '.join(PRESETS)}.")
         return PRESETS[name]

@@ -40,19 +40,67 @@ def paint(labels: Array, values: Array, variance: float = 0.0, seed: int = 0) ->
 
 
 def four_phases(variance: float = 0.0, size: int = 300) -> tuple[Array, Array]:
-    """Three grey shapes on black."""
+    """Draw three grey shapes on black.
+
+    Parameters
+    ----------
+    variance, size
+        The variance of the Gaussian noise, and the picture's side in pixels.
+
+    Returns
+    -------
+    image, labels : array
+        The picture, from 0 to 1, and its true labels, from 1 to 4.
+
+    Examples
+    --------
+    >>> from napari_accv.synthetic import four_phases
+    >>> image, labels = four_phases(0.01, size=64)
+    """
     labels = shape_labels(4, size)
     return paint(labels, np.linspace(0, 1, 4), variance), labels
 
 
 def six_colours(variance: float = 0.0, size: int = 300) -> tuple[Array, Array]:
-    """Five coloured shapes on white."""
+    """Draw five coloured shapes on white.
+
+    Parameters
+    ----------
+    variance, size
+        The variance of the Gaussian noise, and the picture's side in pixels.
+
+    Returns
+    -------
+    image, labels : array
+        The picture, from 0 to 1, and its true labels, from 1 to 6.
+
+    Examples
+    --------
+    >>> from napari_accv.synthetic import six_colours
+    >>> image, labels = six_colours(0.01, size=64)
+    """
     labels = shape_labels(6, size)
     return paint(labels, _COLOURS, variance), labels
 
 
 def noisy_blocks(variance: float = 0.05, size: int = 300) -> tuple[Array, Array]:
-    """Four grey blocks that meet at a point, under Gaussian noise."""
+    """Draw four grey blocks that meet at a point.
+
+    Parameters
+    ----------
+    variance, size
+        The variance of the Gaussian noise, and the picture's side in pixels.
+
+    Returns
+    -------
+    image, labels : array
+        The picture, from 0 to 1, and its true labels, from 1 to 4.
+
+    Examples
+    --------
+    >>> from napari_accv.synthetic import noisy_blocks
+    >>> image, labels = noisy_blocks(0.01, size=64)
+    """
     lower, right = np.indices((size, size)) >= size // 2
     labels = (1 + 2 * lower + right).astype(np.uint8)
     return paint(labels, np.linspace(0, 1, 4), variance), labels

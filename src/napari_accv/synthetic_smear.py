@@ -29,7 +29,29 @@ def smear(
     white_cells: int = 3,
     cell_diameter: float = 56,
 ) -> tuple[Array, Array, Array]:
-    """An RGB picture, its classes (as `segment_smear` numbers them) and its cell ids."""
+    """Draw a stained smear whose true classes and cells are known.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The height and width in pixels.
+    seed : int
+        The same seed gives the same picture.
+    white_cells : int
+        How many to draw, if there is room.
+    cell_diameter : float
+        Of a red cell, in pixels.
+
+    Returns
+    -------
+    image, classes, cells : array
+        The 8-bit RGB picture, its classes as `segment_smear` numbers them, and its cell ids.
+
+    Examples
+    --------
+    >>> from napari_accv.synthetic_smear import smear
+    >>> image, classes, cells = smear((240, 320), white_cells=1)
+    """
     rng = np.random.default_rng(seed)
     radius = cell_diameter / 2
     density = np.zeros((*shape, 3), np.float32)

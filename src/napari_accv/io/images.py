@@ -31,9 +31,24 @@ _SIGNATURE_BYTES = 64
 def read_image(path: PathLike, *, axes: str | None = None, series: int | None = None) -> Picture:
     """Read an image, upright and with its channels last.
 
-    `axes` names the file's axes in the file's order, such as "CYX", where it does not say.
-    `series` chooses one of several images in the file, from 1. Without it, the first is read and
-    a warning names the others.
+    Parameters
+    ----------
+    path : str or Path
+    axes : str, optional
+        The file's axes in the file's order, such as "CYX", where it does not say.
+    series : int, optional
+        Which of the file's images, from 1. By default the first, with a warning if it has more.
+
+    Returns
+    -------
+    Picture
+        The pixels in `data`, with their `axes` and `pixel_size`.
+
+    Examples
+    --------
+    >>> accv.io.write_labels("a.tif", np.ones((4, 6), int))
+    >>> accv.read_image("a.tif").data.shape
+    (4, 6)
     """
     with reading(path, "an image") as path:
         header = _header(path, series)
@@ -44,10 +59,25 @@ def read_image(path: PathLike, *, axes: str | None = None, series: int | None = 
 
 
 def open_image(path: PathLike, *, axes: str | None = None, series: int | None = None) -> Pyramid:
-    """Like `read_image`, but only the header is read: the pixels come as dask arrays.
+    """Open an image without reading its pixels yet.
 
-    Slides, microscopes' files, TIFF and OME-Zarr are read piece by piece; other formats are one
-    level of one chunk.
+    Slides, microscopes' files, TIFF and OME-Zarr are read piece by piece; other formats whole.
+
+    Parameters
+    ----------
+    path, axes, series
+        As for `read_image`.
+
+    Returns
+    -------
+    Pyramid
+        Dask arrays in `levels`, from full size down.
+
+    Examples
+    --------
+    >>> accv.io.write_labels("a.tif", np.ones((4, 6), int))
+    >>> accv.io.open_image("a.tif").levels[0].shape
+    (4, 6)
     """
     import dask.array as da
     from dask import delayed
@@ -67,7 +97,23 @@ def open_image(path: PathLike, *, axes: str | None = None, series: int | None = 
 
 
 def list_series(path: PathLike) -> list[Series]:
-    """The images in a file, of which most files have one."""
+    """List the images in a file. Most files have one.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    list of Series
+        Each image's `number`, `name` and `shape`.
+
+    Examples
+    --------
+    >>> accv.io.write_labels("a.tif", np.ones((4, 6), int))
+    >>> [(series.number, series.shape) for series in accv.io.list_series("a.tif")]
+    [(1, (4, 6))]
+    """
     with reading(path, "an image") as path:
         return list(_header(path, None).series)
 

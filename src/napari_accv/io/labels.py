@@ -31,9 +31,18 @@ _PNG_KEY = "napari-accv"
 
 
 def write_labels(path: PathLike, labels: LabelImage | NDArray[Any]) -> None:
-    """Save labels as TIFF, indexed PNG or multiscale OME-Zarr, by the name's ending.
+    """Save labels as TIFF, indexed PNG or multiscale OME-Zarr.
 
-    For OME-Zarr, a dask array is computed once, chunk by chunk, on dask's current scheduler.
+    Parameters
+    ----------
+    path : str or Path
+        Its ending chooses the format: .tif, .png or .zarr.
+    labels : LabelImage or array
+        For OME-Zarr, a dask array is computed once, chunk by chunk, on the current scheduler.
+
+    Examples
+    --------
+    >>> accv.io.write_labels("a.labels.tif", np.array([[0, 1], [2, 2]]))
     """
     path, labels = Path(path), as_label_image(labels)
     writers = {".tif": _write_tiff, ".tiff": _write_tiff, ".png": _write_png}
@@ -46,7 +55,23 @@ def write_labels(path: PathLike, labels: LabelImage | NDArray[Any]) -> None:
 
 
 def read_labels(path: PathLike) -> LabelImage:
-    """Read labels saved by this plugin or another program; OME-Zarr is read lazily."""
+    """Read labels saved by this plugin or another program.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    LabelImage
+        The ids are in `data`, which is a dask array for OME-Zarr.
+
+    Examples
+    --------
+    >>> accv.io.write_labels("a.labels.png", np.array([[0, 1], [2, 2]]))
+    >>> accv.io.read_labels("a.labels.png").data.tolist()
+    [[0, 1], [2, 2]]
+    """
     with reading(path, "a label image") as path:
         if path.is_dir():
             return omezarr.read_zarr_labels(path)

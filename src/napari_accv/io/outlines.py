@@ -14,7 +14,18 @@ _GEOJSON = (".geojson", ".json")
 
 
 def write_regions(path: PathLike, regions: Sequence[Region]) -> None:
-    """Save regions for Fiji (`*.zip`) or QuPath (`*.geojson`)."""
+    """Save regions for Fiji or QuPath.
+
+    Parameters
+    ----------
+    path : str or Path
+        End it in .zip for Fiji, or .geojson for QuPath.
+    regions : sequence of Region
+
+    Examples
+    --------
+    >>> accv.io.write_regions("a.geojson", accv.io.trace_regions(np.array([[0, 1], [2, 2]])))
+    """
     path = Path(path)
     if path.suffix.lower() == ".zip":
         imagej.write_roi_set(path, regions)
@@ -27,7 +38,23 @@ def write_regions(path: PathLike, regions: Sequence[Region]) -> None:
 
 
 def read_regions(path: PathLike) -> list[Region]:
-    """Read the areas in `RoiSet.zip`, `*.roi` or GeoJSON, passing over points and lines."""
+    """Read the areas in a file of outlines, passing over points and lines.
+
+    Parameters
+    ----------
+    path : str or Path
+        ImageJ's `RoiSet.zip` or `*.roi`, or GeoJSON.
+
+    Returns
+    -------
+    list of Region
+
+    Examples
+    --------
+    >>> accv.io.write_regions("a.geojson", accv.io.trace_regions(np.array([[0, 1], [2, 2]])))
+    >>> [region.name for region in accv.io.read_regions("a.geojson")]
+    ['label 1', 'label 2']
+    """
     is_geojson = Path(path).suffix.lower() in _GEOJSON
     with reading(path, "GeoJSON" if is_geojson else "an ImageJ ROI file") as path:
         regions = geojson.read_geojson(path) if is_geojson else imagej.read_rois(path)

@@ -60,9 +60,23 @@ def planes_of(regions: Sequence[Region], leading: str | None = None) -> NDArray[
 
 
 def trace_regions(labels: LabelImage | NDArray[Any], *, split: bool = False) -> list[Region]:
-    """One region for each id in each plane, along the pixels' edges, so that it is exact.
+    """Outline labels exactly, along the edges of their pixels.
 
-    With `split`, each connected piece of an id is a region of its own.
+    Parameters
+    ----------
+    labels : LabelImage or array
+    split : bool
+        Make each connected piece of an id a region of its own.
+
+    Returns
+    -------
+    list of Region
+        One for each id in each plane.
+
+    Examples
+    --------
+    >>> [region.name for region in accv.io.trace_regions(np.array([[1, 0, 1]]), split=True)]
+    ['label 1-1', 'label 1-2']
     """
     labels = as_label_image(labels)
     if not set(labels.axes) <= set("TZYX"):
@@ -158,7 +172,24 @@ def polygons_of(outlines: Sequence[NDArray[Any]]) -> list[list[Polygon]]:
 
 
 def fill_regions(regions: Iterable[Region], shape: tuple[int, int]) -> NDArray[np.bool_]:
-    """A mask of the pixels whose centres lie in any of the regions, whatever their planes."""
+    """Make a mask of regions, whatever their planes.
+
+    Parameters
+    ----------
+    regions : iterable of Region
+    shape : (int, int)
+        The mask's height and width.
+
+    Returns
+    -------
+    array of bool
+        True at the pixels whose centres lie in any region.
+
+    Examples
+    --------
+    >>> accv.io.fill_regions(accv.io.trace_regions(np.array([[1, 0, 2]])), (1, 3)).tolist()
+    [[True, False, True]]
+    """
     mask = np.zeros(shape, bool)
     for polygon in (polygon for region in regions for polygon in region.polygons):
         edges = np.concatenate([np.stack([ring, np.roll(ring, -1, 0)], 1) for ring in polygon])

@@ -13,7 +13,18 @@ from napari_accv.settings import AUTO, OPTIONS, Settings
 
 
 def write_settings(path: PathLike, settings: Settings, mode: str | None = None) -> None:
-    """Save every setting, and the mode ("phases" or "smear") if there is one."""
+    """Save every setting as TOML, each with a comment that explains it.
+
+    Parameters
+    ----------
+    path : str or Path
+    settings : Settings
+    mode : {"phases", "smear"}, optional
+
+    Examples
+    --------
+    >>> accv.io.write_settings("a.toml", accv.Settings(smoothness=2), "smear")
+    """
     lines = [f'# napari-accv settings. "{AUTO}" means chosen from the image.']
     if mode:
         lines += ["", f"mode = {json.dumps(mode)}"]
@@ -26,7 +37,24 @@ def write_settings(path: PathLike, settings: Settings, mode: str | None = None) 
 
 
 def read_settings(path: PathLike) -> tuple[Settings, str | None]:
-    """The settings, with defaults for those left out, and the mode if the file names one."""
+    """Read a settings file.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    settings : Settings
+        Those that the file leaves out keep their defaults.
+    mode : {"phases", "smear", None}
+
+    Examples
+    --------
+    >>> accv.io.write_settings("a.toml", accv.Settings(smoothness=2), "smear")
+    >>> accv.io.read_settings("a.toml") == (accv.Settings(smoothness=2), "smear")
+    True
+    """
     with reading(path, "a settings file") as path:
         # Only comments can hold more than ASCII, so the code page does not matter.
         text = read_text(path, errors="replace").replace("\xa0", " ").lower()

@@ -22,7 +22,19 @@ _NEGATIVE_NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def write_table(path: PathLike, table: pd.DataFrame) -> None:
-    """Save the columns of a table; the index is left out."""
+    """Save a table as CSV that is safe to open in a spreadsheet.
+
+    Parameters
+    ----------
+    path : str or Path
+    table : pandas.DataFrame
+        Its index is left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> accv.io.write_table("a.csv", pd.DataFrame({"cell": [1, 2], "type": ["white", "red"]}))
+    """
     if Path(path).suffix.lower() in (".xls", ".xlsx", ".ods", ".tsv"):
         raise InputError(f"{Path(path).name} would hold CSV; end it in .csv, which Excel opens.")
     cells = table.copy()

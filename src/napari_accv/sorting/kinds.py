@@ -52,11 +52,34 @@ class Kinds:
 
     @classmethod
     def load(cls, path: PathLike) -> Kinds:
-        """Read what `save` wrote, in this release or an earlier one."""
+        """Read the examples that `save` wrote, in this release or an earlier one.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Returns
+        -------
+        Kinds
+
+        Examples
+        --------
+        >>> accv.Kinds().save("a.kinds.json")
+        >>> kinds = accv.Kinds.load("a.kinds.json")
+        """
         return cls(read_examples(path))
 
     def save(self, path: PathLike) -> None:
-        """Write the examples as JSON. The images that they came from are not needed again."""
+        """Write the examples as JSON. The images that they came from are not needed again.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Examples
+        --------
+        >>> accv.Kinds().save("a.kinds.json")
+        """
         write_examples(path, self.examples)
 
     @property
@@ -75,21 +98,80 @@ class Kinds:
         return {cell_type: own for cell_type, own in self.names.items() if len(own) > 1}
 
     def counts(self, cell_type: str) -> dict[str, int]:
-        """How many examples each kind of a type has."""
+        """Count the examples of one type of cell.
+
+        Parameters
+        ----------
+        cell_type : {"white", "red"}
+
+        Returns
+        -------
+        dict
+            The number of examples of each kind.
+
+        Examples
+        --------
+        >>> from napari_accv.synthetic_smear import smear
+        >>> found, kinds = accv.segment_smear(smear()[0]), accv.Kinds()
+        >>> kinds.add(found, 1, "neutrophil")
+        >>> kinds.counts("white")
+        {'neutrophil': 1}
+        """
         return dict(Counter(example.kind for example in self._of_type(cell_type)))
 
     def add(self, smear: Any, cell: int, kind: str) -> None:
-        """Make a cell of a result an example of `kind`, in place of any kind that it had."""
+        """Make a cell an example of a kind, in place of any kind that it had.
+
+        Parameters
+        ----------
+        smear : Smear
+        cell : int
+            An id from `smear.table["cell"]`.
+        kind : str
+            Your name for the kind.
+
+        Examples
+        --------
+        >>> from napari_accv.synthetic_smear import smear
+        >>> found, kinds = accv.segment_smear(smear()[0]), accv.Kinds()
+        >>> kinds.add(found, 1, "neutrophil")
+        """
         self.add_all(smear, {cell: kind})
 
     def add_all(self, smear: Any, kinds: Mapping[int, str]) -> None:
-        """`add` for many cells of one result, by id, which is faster than one by one."""
+        """Make many cells of one smear examples, which is faster than one by one.
+
+        Parameters
+        ----------
+        smear : Smear
+        kinds : mapping
+            Each cell's kind, by its id.
+
+        Examples
+        --------
+        >>> from napari_accv.synthetic_smear import smear
+        >>> found, kinds = accv.segment_smear(smear()[0]), accv.Kinds()
+        >>> kinds.add_all(found, {10: "round", 11: "oval"})
+        """
         names = {cell: check_name(kind) for cell, kind in kinds.items()}
         for cell, crop in _crops(smear, names).items():
             self.assign(crop, names[cell])
 
     def remove(self, smear: Any, cell: int) -> None:
-        """Take back an example, so that the cell is sorted like any other."""
+        """Take back an example, so that the cell is sorted like any other.
+
+        Parameters
+        ----------
+        smear, cell
+            As for `add`.
+
+        Examples
+        --------
+        >>> from napari_accv.synthetic_smear import smear
+        >>> found, kinds = accv.segment_smear(smear()[0]), accv.Kinds()
+        >>> kinds.add(found, 1, "neutrophil")
+        >>> kinds.remove(found, 1)
+        """
         self.assign(_crops(smear, [cell])[cell], None)
 
     def assign(self, crop: CellCrop, kind: str | None) -> None:
@@ -98,16 +180,45 @@ class Kinds:
         self._examples = [e for e in self._examples if not _is_same(e.portrait, crop)] + added
 
     def rename(self, cell_type: str, kind: str, name: str | None) -> None:
-        """Give a kind another name, which may merge two. None drops its examples."""
+        """Give a kind another name, or drop it.
+
+        Parameters
+        ----------
+        cell_type : {"white", "red"}
+        kind : str
+        name : str or None
+            The name of another kind merges the two. None drops the examples.
+
+        Examples
+        --------
+        >>> from napari_accv.synthetic_smear import smear
+        >>> found, kinds = accv.segment_smear(smear()[0]), accv.Kinds()
+        >>> kinds.add(found, 1, "band")
+        >>> kinds.rename("white", "band", "neutrophil")
+        """
         own = [e for e in self._of_type(cell_type) if e.kind == kind]
         renamed = [] if name is None else [Example(check_name(name), e.portrait) for e in own]
         self._examples = [e for e in self._examples if e not in own] + renamed
 
     def apply(self, smear: Any) -> pd.DataFrame:
-        """A copy of `smear.table` with the columns `kind` and `confidence`.
+        """Sort a smear's cells. A type of cell needs examples of two kinds: see `hints`.
 
-        Examples keep their kind, with a confidence of 1. The other cells of a type that has fewer
-        than two kinds get neither: see `hints`.
+        Parameters
+        ----------
+        smear : Smear
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of `smear.table` with `kind` and `confidence`, both missing for unsorted cells.
+            Examples keep their kind, with a confidence of 1.
+
+        Examples
+        --------
+        >>> from napari_accv.synthetic_smear import smear
+        >>> found, kinds = accv.segment_smear(smear()[0]), accv.Kinds()
+        >>> kinds.add_all(found, {10: "round", 11: "oval"})
+        >>> table = kinds.apply(found)
         """
         import pandas as pd
 
@@ -142,10 +253,25 @@ class Kinds:
         return kinds, confidence, is_example
 
     def shares(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Each kind's count and share of its type, with an exact binomial 95% interval.
+        """Give each kind's share of its type. A type with only one kind is left out.
 
-        `table` is from `apply`, or several such joined. The interval covers the counting only.
-        A type with one kind is left out, since its other cells are not sorted.
+        Parameters
+        ----------
+        table : pandas.DataFrame
+            From `apply`, or several such tables joined.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows of `type`, `kind`, `count`, `total`, `share`, `low` and `high`. The last two are
+            the exact binomial 95% interval, which covers the counting only.
+
+        Examples
+        --------
+        >>> from napari_accv.synthetic_smear import smear
+        >>> found, kinds = accv.segment_smear(smear()[0]), accv.Kinds()
+        >>> kinds.add_all(found, {10: "round", 11: "oval"})
+        >>> shares = kinds.shares(kinds.apply(found))
         """
         if "kind" not in getattr(table, "columns", ()):
             raise InputError("Shares need a table with kinds; pass the result of apply(smear).")
@@ -153,9 +279,19 @@ class Kinds:
         return kind_shares(table[table["type"].isin(list(names))], names)
 
     def accuracy(self) -> dict[str, float]:
-        """By type, the balanced accuracy of sorting examples by the others, in five folds.
+        """Test how well the examples predict each other, by five-fold cross-validation.
 
-        Kinds with one example cannot be tested, and a type needs two kinds that can.
+        Returns
+        -------
+        dict
+            The balanced accuracy by type, for types where two kinds have two examples or more.
+
+        Examples
+        --------
+        >>> from napari_accv.synthetic_smear import smear
+        >>> found, kinds = accv.segment_smear(smear()[0]), accv.Kinds()
+        >>> kinds.add_all(found, {10: "round", 11: "round", 12: "oval", 13: "oval"})
+        >>> accuracy = kinds.accuracy()["red"]
         """
         found = {}
         for cell_type in TYPES:
@@ -166,7 +302,23 @@ class Kinds:
         return found
 
     def hints(self, cell_type: str | None = None) -> tuple[str, ...]:
-        """What the examples, or those of one type, still lack, in plain words."""
+        """Say what the examples still lack.
+
+        Parameters
+        ----------
+        cell_type : {"white", "red"}, optional
+            By default, both.
+
+        Returns
+        -------
+        tuple of str
+            Plain sentences; empty if nothing is lacking.
+
+        Examples
+        --------
+        >>> accv.Kinds().hints()
+        ('There are no examples yet; give a few cells of each kind.',)
+        """
         if not self._examples and cell_type is None:
             return ("There are no examples yet; give a few cells of each kind.",)
         hints = (_hint(own, self.counts(own)) for own in self.names if cell_type in (None, own))

@@ -90,7 +90,7 @@ def _find_depths(
     points: Array,
     depths: Floats,
 ) -> int:
-    """Fill the last three arrays, with the four before as scratch, and say how far."""
+    """Fill the last three arrays, with the four before as scratch, and return the length filled."""
     zero, one, count = np.float32(0), np.float32(1), 0
     for k in range(boxes.shape[0]):
         # The box's points in one list, so that the innermost loop is long and vectorises.
