@@ -31,17 +31,22 @@ _PNG_KEY = "napari-accv"
 
 
 def write_labels(path: PathLike, labels: LabelImage | NDArray[Any]) -> None:
-    """Save labels as TIFF, indexed PNG or multiscale OME-Zarr, by the name's ending.
+    """Save labels as TIFF, indexed PNG or multiscale OME-Zarr.
 
-    For OME-Zarr, a dask array is computed once, chunk by chunk, on dask's current scheduler.
+    Parameters
+    ----------
+    path : str or Path
+        Its ending chooses the format: .tif, .png or .zarr.
+    labels : LabelImage or array
+        For OME-Zarr, a dask array is computed once, chunk by chunk, on the current scheduler.
+
+    Examples
+    --------
+    >>> accv.io.write_labels("a.labels.tif", np.array([[0, 1], [2, 2]]))
     """
     path, labels = Path(path), as_label_image(labels)
-    writers = {
-        ".tif": _write_tiff,
-        ".tiff": _write_tiff,
-        ".png": _write_png,
-        ".zarr": omezarr.write_zarr_labels,
-    }
+    writers = {".tif": _write_tiff, ".tiff": _write_tiff, ".png": _write_png}
+    writers[".zarr"] = omezarr.write_zarr_labels
     if path.suffix.lower() not in writers:
         raise InputError(
             f"{path.name} names no format; end it in .labels.tif, .labels.png or .labels.zarr."
@@ -50,7 +55,23 @@ def write_labels(path: PathLike, labels: LabelImage | NDArray[Any]) -> None:
 
 
 def read_labels(path: PathLike) -> LabelImage:
-    """Read labels saved by this plugin or another program; OME-Zarr is read lazily."""
+    """Read labels saved by this plugin or another program.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    LabelImage
+        The ids are in `data`, which is a dask array for OME-Zarr.
+
+    Examples
+    --------
+    >>> accv.io.write_labels("a.labels.png", np.array([[0, 1], [2, 2]]))
+    >>> accv.io.read_labels("a.labels.png").data.tolist()
+    [[0, 1], [2, 2]]
+    """
     with reading(path, "a label image") as path:
         if path.is_dir():
             return omezarr.read_zarr_labels(path)
@@ -116,9 +137,7 @@ def _read_tiff(path: Path) -> LabelImage:
         if saved.startswith('{"format"'):
             return with_metadata(path, paintable(data), json.loads(saved))
         axes = series.axes if series.axes in ("TYX", "CYX", "ZCYX", "TCYX") else ""
-        spacing = {
-            a: step for a, step in tiff.tiff_spacing(file, series).items() if a in series.axes
-        }
+        spacing = {a: n for a, n in tiff.tiff_spacing(file, series).items() if a in series.axes}
         return LabelImage(paintable(data), axes=axes, spacing=spacing)
 
 
@@ -144,7 +163,7 @@ def _read_png(path: Path) -> LabelImage:
         data = paintable(np.array(image))
         if _PNG_KEY in image.info:
             return with_metadata(path, data, json.loads(image.info[_PNG_KEY]))
-    return LabelImage(data, spacing=bitmap.bitmap_source(path, "PNG").spacing)
+    return LabelImage(data, spacing=bitmap.bitmap_header(path, "PNG").spacing)
 
 
 def _not_labels(path: Path, content: str) -> InputError:

@@ -11,9 +11,9 @@ _TREES = 150
 _FOLDS = 5
 # In standard deviations. A cell far outside the examples in one feature must not be decided by it.
 _FARTHEST = 4
-# A few examples say little of how features vary together, so their covariance is only part heeded.
+# A few examples say little of how features vary together, so their covariance is shrunk.
 _SHRINKAGE = 0.6
-# The discriminant counts like features again and again, and would be sure of every cell.
+# The discriminant counts correlated features again and again, and would be sure of every cell.
 _OVERCONFIDENCE = 8
 
 
@@ -46,22 +46,18 @@ class Classifier:
         return self._trees.classes_[votes.argmax(axis=1)], votes.max(axis=1).round(3)
 
     def _scaled(self, features: Array) -> Array:
-        return np.asarray(self._scaler.transform(features.astype(float))).clip(
-            -_FARTHEST, _FARTHEST
-        )
+        scaled = np.asarray(self._scaler.transform(features.astype(float)))
+        return scaled.clip(-_FARTHEST, _FARTHEST)
 
 
-def cross_validated(features: Array, kinds: Array) -> Array:
-    """Each example's kind as told by the others. Every kind needs two examples or more."""
+def cross_validated_accuracy(features: Array, kinds: Array) -> float:
+    """The balanced accuracy of predicting examples from the others. Each kind needs two or more."""
+    from sklearn.metrics import balanced_accuracy_score
+
     folds = np.empty(len(kinds), int)
     folds[np.argsort(kinds, kind="stable")] = np.arange(len(kinds)) % _FOLDS
-    told = kinds.copy()
+    predicted = kinds.copy()
     for fold in np.unique(folds):
         out = folds == fold
-        told[out] = Classifier(features[~out], kinds[~out], _TREES // 3).sort(features[out])[0]
-    return told
-
-
-def balanced_accuracy(kinds: Array, told: Array) -> float:
-    """The mean, over the kinds, of the share of each that was told right."""
-    return float(np.mean([np.mean(told[kinds == kind] == kind) for kind in np.unique(kinds)]))
+        predicted[out] = Classifier(features[~out], kinds[~out], _TREES // 3).sort(features[out])[0]
+    return float(balanced_accuracy_score(kinds, predicted))
