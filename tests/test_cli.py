@@ -132,7 +132,7 @@ def test_an_error_is_one_line_on_stderr(arguments, words, capsys):
     assert words in line
 
 
-def test_a_doubt_is_printed_after_its_file_and_is_no_failure(capsys):
+def test_a_warning_is_printed_after_its_file_and_is_no_failure(capsys):
     Image.new("RGB", (200, 160), "white").save("blank.png")
     for _ in range(2):
         assert main(["smear", "blank.png", "-o", "out"]) == 0

@@ -101,7 +101,7 @@ def _segment_without_display(image: Path | None) -> int:
             with atomic_write(image) as temporary:
                 Image.fromarray(smear()[0]).save(temporary, "PNG")
     mode = "smear" if io.open_image(image).rgb else "phases"
-    return _run([image], _SAMPLE_FOLDER, mode, Settings())
+    return _run([image], _SAMPLE_FOLDER, mode)
 
 
 def _batch(
@@ -116,6 +116,9 @@ def _batch(
     ] = None,
     overwrite: Annotated[
         bool, Option("--overwrite", metavar=" ", help="Redo all, and replace any file in the way.")
+    ] = False,
+    defaults: Annotated[
+        bool, Option("--defaults", metavar=" ", help="Keep no option from earlier runs into OUT.")
     ] = False,
     redo_old: Annotated[
         bool, Option("--redo-old", metavar=" ", help="Redo the results of other versions.")
@@ -178,10 +181,12 @@ def _batch(
     **flags: str | None,
 ) -> int:  # fmt: skip
     changes = {name: _value(text) for name, text in flags.items() if text is not None}
+    base = _base_settings(mode, settings, preset)
+    checked = (base or Settings()).replace(**changes).to_dict()
     return _run(
-        inputs, output, mode, _base_settings(mode, settings, preset).replace(**changes),
-        axes=axes, pixel_size=pixel_size, mask=mask, volume=volume, overwrite=overwrite,
-        series=series, kinds=kinds, redo_old=redo_old,
+        inputs, output, mode, settings=checked if base else {n: checked[n] for n in changes},
+        axes=axes, pixel_size=pixel_size, mask=mask, volume=volume or None, overwrite=overwrite,
+        series=series, kinds=kinds, redo_old=redo_old, defaults=defaults,
         extras=map(str, also or ()), cores=cores, scheduler=scheduler,
     )  # fmt: skip
 
@@ -230,9 +235,9 @@ def _value(text: str) -> Any:
     return text
 
 
-def _base_settings(mode: str, file: Path | None, preset: str | None) -> Settings:
+def _base_settings(mode: str, file: Path | None, preset: str | None) -> Settings | None:
     if file is None:
-        return Settings() if preset is None else Settings.preset(preset)
+        return None if preset is None else Settings.preset(preset)
     if preset is not None:
         raise InputError("--settings and --preset each give every setting; use only one of them.")
     from napari_accv.io import read_settings
@@ -246,17 +251,17 @@ def _base_settings(mode: str, file: Path | None, preset: str | None) -> Settings
     return settings
 
 
-def _run(inputs: list[Path], output: Path, mode: str, settings: Settings, **options: Any) -> int:
+def _run(inputs: list[Path], output: Path, mode: str, **options: Any) -> int:
     if mode != "smear" or options.get("scheduler"):
-        return _drive(inputs, output, mode, settings, **options)
+        return _drive(inputs, output, mode, **options)
     from napari_accv.smear.compiling import compiling_ahead
 
     with compiling_ahead(options.get("cores")):  # before the slow imports, which it overlaps
-        return _drive(inputs, output, mode, settings, **options)
+        return _drive(inputs, output, mode, **options)
 
 
-def _drive(inputs: list[Path], output: Path, mode: str, settings: Settings, **options: Any) -> int:
-    """Drive a folder run, with progress on a terminal and failures and doubts on stderr."""
+def _drive(inputs: list[Path], output: Path, mode: str, **options: Any) -> int:
+    """Drive a folder run, with progress on a terminal and failures and warnings on stderr."""
     from rich import progress
     from rich.console import Console
 
@@ -278,17 +283,15 @@ def _drive(inputs: list[Path], output: Path, mode: str, settings: Settings, **op
         bars.update(tiles, description=_printable(source.name), completed=share, visible=True)
 
     counts: Counter[str] = Counter()
-    outcomes = run_folder(
-        inputs, output, mode, settings, report=report, notify=_complain, **options
-    )
+    statuses = run_folder(inputs, output, mode, report=report, notify=_complain, **options)
     try:
-        with bars, closing(outcomes):
-            for outcome in outcomes:
-                counts[outcome.status] += 1
-                for sentence in filter(None, [outcome.message, *outcome.warnings]):
+        with bars, closing(statuses):
+            for image in statuses:
+                counts[image.status] += 1
+                for sentence in filter(None, [image.message, *image.warnings]):
                     _complain(sentence)
-                text = f"{outcome.number} of {outcome.total} images"
-                bars.update(files, description=text, completed=outcome.number, total=outcome.total)
+                text = f"{image.number} of {image.total} images"
+                bars.update(files, description=text, completed=image.number, total=image.total)
                 bars.update(tiles, visible=False)
     except KeyboardInterrupt:
         _complain("Stopped; run the same command again to do the rest.")

@@ -150,7 +150,7 @@ def test_a_mistyped_option_spares_the_combined_table(run, save_field, out):
 def test_extra_formats_of_other_settings_do_not_linger(run, save_field, out):
     run(save_field("a.png"), extras=["geojson", "rois"])
     (out / "a.geojson").write_text("edited in QuPath")
-    run("a.png", settings=Settings(phases=2))
+    run("a.png", settings=Settings(phases=2), defaults=True)
     assert not (out / "a.RoiSet.zip").exists()
     assert (out / "a.geojson").read_text() == "edited in QuPath"
 

@@ -13,27 +13,9 @@ import tifffile
 from napari_accv import InputError, Settings, __version__, io
 from napari_accv.batch import locking
 from napari_accv.batch.review import Review
-from napari_accv.smear.labelling import Labelling
+from tests.batch.reviewing import delete_a_red_cell, summary
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
-
-
-def summary(out):
-    return pd.read_csv(out / "summary.csv", index_col="source")
-
-
-def delete_a_red_cell(review, field):
-    picture, saved = review.open(field)
-    old = saved.smear
-    cell = old.table.query("type == 'red'")["cell"].iloc[0]
-    kept = old.cells != cell
-    labelling = Labelling.from_labels(
-        old.classes * kept, old.cells * kept, old.platelets, old.outlines, old.platelet_outlines
-    )
-    review.save(
-        field, picture, old.with_labelling(labelling), settings=Settings(), version=saved.version
-    )
-    return cell
 
 
 @pytest.fixture
@@ -56,7 +38,7 @@ def test_edits_reach_every_file_and_outlast_every_run(review, run, out):
     for options in (
         {},
         {"pixel_size": 0.3, "settings": Settings(smoothness=2)},
-        {"overwrite": True},
+        {"overwrite": True, "defaults": True},
     ):
         outcome = run("in/a.png", mode="smear", **options)["in/a.png"]
         assert outcome.status == ("measured" if options else "skipped")
@@ -84,16 +66,6 @@ def test_edits_saved_during_a_run_or_before_a_crash_are_taken_up(review, run, ou
             review.update()
     run("in/b.png", mode="smear")
     assert list(summary(out)["red_cells"] - before) == [-1, 0]
-
-
-def test_edits_are_not_laid_on_another_picture(review, run, save_smear, out):
-    delete_a_red_cell(review, review.fields()[0])
-    os.utime(save_smear("in/a.png", seed=5), (1, 1))
-    assert "a.edited.accv" in run("in", mode="smear")["in/a.png"].message
-    assert (out / "a.edited.accv").exists()
-    assert np.isnan(summary(out).loc["a.png", "red_cells"])
-    with pytest.raises(InputError, match="other pixels"):
-        review.open(review.fields()[0])
 
 
 def test_a_stack_is_counted_but_not_opened(run, save_smear, tmp_path, out):

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from napari_accv.batch.tally import Tally
+from napari_accv.errors import InputError
 from napari_accv.io.files import atomic_write
 
-_FORMAT = 2
+FORMAT = 3
 #: The only release that wrote format 1, which names no version.
 FIRST_RELEASE = "0.1.0"
 
@@ -24,32 +25,51 @@ class Entry:
     mode: str
     #: Relative to the output folder where it can be, so that a study can be moved as a whole.
     source: str
+    #: While the file has this signature, its `content` need not be read again.
     signature: list[int]
-    #: A hash of the settings and options that decide the outlines and their sizes.
+    #: A hash of the settings and options that decide the outlines.
     recipe: str
     #: The hash of each file, by name, and of the files that they were to replace.
     outputs: dict[str, str] = field(default_factory=dict)
     replaced: dict[str, str] = field(default_factory=dict)
-    format: int = _FORMAT
+    format: int = FORMAT
     series: int = 1
     #: The version that drew the outlines; empty for the first release.
     version: str = ""
-    #: The settings, and the axes, pixel size and mask that were given, by name.
+    #: The settings, and the other options that a later run keeps, by name.
     options: dict[str, Any] = field(default_factory=dict)
     #: The hashes of the edits and of the examples of kinds that the files follow, if any.
     edits: str = ""
     kinds: str = ""
     tally: Tally | None = None
+    #: The image's digest. It is empty in a record of format 1 or 2 until the image is recognised.
+    content: str = ""
+    #: The pixel size that formats 1 and 2 put into `recipe`.
+    hashed_size: float | None = None
+    #: The file has changed, though not in its pixels, so it may state another pixel size.
+    is_resaved: bool = False
 
-    def is_like(self, other: Entry) -> bool:
-        """Whether both come from the same image and recipe."""
-        return (self.recipe, self.signature) == (other.recipe, other.signature)
+    def has_outlines_of(self, other: Entry) -> bool:
+        """Whether both come from the same picture and recipe."""
+        return (self.content, self.recipe) == (other.content, other.recipe)
+
+    def has_numbers_of(self, other: Entry) -> bool:
+        """Whether both are also edited, sorted and measured alike."""
+        first, second = (
+            (entry.edits, entry.kinds, entry.options.get("pixel_size"), entry.is_resaved)
+            for entry in (self, other)
+        )
+        return self.has_outlines_of(other) and first == second
+
+    def emptied(self) -> Entry:
+        """No result, but the file's stem and options for the picture that it now holds."""
+        kept = {name: own for name, own in self.options.items() if name != "settings"}
+        options = kept if self.edits else self.options
+        return Entry(self.stem, self.mode, self.source, [], "", series=self.series, options=options)
 
 
 def write_entry(path: Path, entry: Entry) -> None:
-    plain = dataclasses.asdict(entry) | {"format": _FORMAT}
-    with atomic_write(path) as temporary:
-        temporary.write_text(json.dumps(plain, indent=1), encoding="ascii")
+    write_json(path, dataclasses.asdict(entry) | {"format": FORMAT})
 
 
 def read_entry(path: Path) -> Entry | None:
@@ -59,6 +79,21 @@ def read_entry(path: Path) -> Entry | None:
         tally = plain.pop("tally", None)
         entry = Entry(**plain, tally=tally and Tally(**tally))
         is_local = all(Path(name).name == name for name in (entry.stem, *entry.outputs.keys()))
-        return entry if entry.format <= _FORMAT and is_local else None
+        return entry if entry.format <= FORMAT and is_local else None
     except (OSError, ValueError, TypeError, AttributeError):
         return None
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """One of the record's other files; empty if there is none."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{path} cannot be read; restore it from a copy, or delete it.") from error
+
+
+def write_json(path: Path, values: dict[str, Any]) -> None:
+    with atomic_write(path) as temporary:
+        temporary.write_text(json.dumps(values, indent=1), encoding="ascii")

@@ -91,20 +91,6 @@ def _naming(unknown: list[Path]) -> str:
     return f"Skipped, as accv reads no such format: {names}{more}; export images as TIFF or PNG."
 
 
-def signature(path: Path) -> list[int]:
-    """Changes when a file, or any file in a folder, does; it costs no reading."""
-    statuses = [file.stat() for file in files_of(path)]
-    return [sum(s.st_size for s in statuses), max((s.st_mtime_ns for s in statuses), default=0)]
-
-
-def files_of(path: Path) -> list[Path]:
-    """The file itself, or all those in a folder but for what file browsers leave there."""
-    if not path.is_dir():
-        return [path]
-    litter = (".DS_Store", "._", "Thumbs.db")
-    return sorted(p for p in path.rglob("*") if p.is_file() and not p.name.startswith(litter))
-
-
 def _expand(given: Path, unknown: list[Path]) -> list[Path]:
     """The images that one input means. Other files that may be images are added to `unknown`."""
     if given.name == RECORD_FOLDER:

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import shutil
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from math import prod
 from pathlib import Path
 from typing import Any, Literal
 
 from napari_accv.batch import publishing
-from napari_accv.batch.combining import Notify, combine_phases, combine_smears
-from napari_accv.batch.entry import Entry
+from napari_accv.batch.combining import combine
+from napari_accv.batch.content import digest
 from napari_accv.batch.finding import Scan, find_images, scans_in
-from napari_accv.batch.ledger import Ledger, digest
+from napari_accv.batch.following import Notify, follow_images
+from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.locking import sole_writer
 from napari_accv.batch.mask_file import open_mask
 from napari_accv.batch.one_file import run_job
+from napari_accv.batch.options import FolderOptions, Values
 from napari_accv.batch.plan import KINDS_NAME, Recipe, edits_name, plan
 from napari_accv.batch.publishing import Work, explain, shown
-from napari_accv.batch.review_notes import read_failures, write_failures
+from napari_accv.batch.review_notes import write_failures
 from napari_accv.batch.smear_files import load_kinds
 from napari_accv.batch.workers import Cluster, Local, StoppedError, attempt, open_workers
 from napari_accv.errors import InputError
@@ -43,7 +45,7 @@ STATUS_WORDS: dict[Status, str] = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ImageStatus:
     """What became of one image."""
 
     source: Path
@@ -53,26 +55,26 @@ class Outcome:
     #: This is image `number` of `total`, counted from 1.
     number: int
     total: int
-    #: What is in doubt about its result, each after the file's name.
+    #: Warnings about its result, each after the file's name.
     warnings: tuple[str, ...] = ()
-    stem: str = ""
     #: False if the only warning is that its edits were kept.
-    is_doubtful: bool = False
+    has_warnings: bool = False
 
 
 def run_folder(
     inputs: Iterable[PathLike],
     output: PathLike,
     mode: str,
-    settings: Settings,
+    settings: Settings | Mapping[str, Any] | None = None,
     *,
     axes: str | None = None,
     series: int | None = None,
     pixel_size: float | None = None,
     mask: PathLike | None = None,
-    volume: bool = False,
+    volume: bool | None = None,
     kinds: PathLike | None = None,
     extras: Iterable[str] = (),
+    defaults: bool = False,
     overwrite: bool = False,
     redo_old: bool = False,
     cores: int | None = None,
@@ -80,21 +82,41 @@ def run_folder(
     stop: threading.Event | None = None,
     report: Callable[[Path, float], None] = lambda source, share: None,
     notify: Notify = lambda sentence: None,
-) -> Generator[Outcome, None, None]:
+) -> Generator[ImageStatus, None, None]:
     """Segment files, folders and patterns into `output`, and yield as each image is settled.
 
-    The folder's tables and report are written after the last outcome. Closing the generator ends
+    `settings` are all of them, or some by name. Any that is not given, and any option that is
+    None, is kept from earlier runs, as are their `extras`; with `defaults`, nothing is.
+
+    The folder's tables and report are written after the last image. Closing the generator ends
     the run and its processes; setting `stop` does so from another thread, without waiting for an
-    outcome. `report` follows each pass over a file that is solved in pieces, and `notify` is told
+    image. `report` follows each pass over a file that is solved in pieces, and `notify` is told
     what the user should know about the whole run. What spoils the whole run raises InputError; a
-    bad file is only a failed outcome.
+    bad file only has the status "failed".
     """
-    mask = None if mask is None else Path(mask).absolute()
-    recipe = Recipe(
-        mode=mode, settings=settings, axes=axes, pixel_size=pixel_size, mask=mask, volume=volume
-    )
-    scans, problems = _find(inputs, series, mask, notify)
     ledger = Ledger(Path(output), overwrite)
+    given = {
+        "settings": settings.to_dict() if isinstance(settings, Settings) else settings,
+        "axes": axes, "pixel_size": pixel_size, "volume": volume, "extras": list(extras),
+        "mask": None if mask is None else ledger.relative(Path(mask).absolute()),
+    }  # fmt: skip
+    options = FolderOptions(ledger, mode, given, defaults=defaults)
+    used_mask = Recipe.of(mode, options.of(), ledger.output).mask
+    if used_mask is not None:
+        _check_mask(used_mask, is_kept=mask is None)
+    sources, problems, skipped = find_images(inputs, ignored=used_mask)
+    if not sources:
+        if ledger.entries(mode):  # their images may be the ones that have gone
+            with sole_writer(ledger.output) as staging:
+                follow_images(ledger, mode, [], notify)
+                combine(ledger, staging, mode, notify)
+        raise InputError(
+            next(iter(problems.values()), None)
+            or "Hidden files and accv's own results are passed over; name some other images."
+        )
+    if skipped:
+        notify(skipped)
+    scans = scans_in(sources, series)
     total = len(problems) + len(scans)
     with (
         suppress(StoppedError),
@@ -103,29 +125,31 @@ def run_folder(
     ):
         if mode == "smear":
             _adopt_kinds(kinds, ledger.output / KINDS_NAME, notify)
-        run = _Run(recipe, tuple(dict.fromkeys(extras)), overwrite, redo_old, ledger, staging)
+        follow_images(ledger, mode, sources, notify)
+        stems = ledger.stems(scans)
+        used = {scan: options.of(ledger.entry(stems[scan], mode)) for scan in scans}
+        if note := options.kept_note(list(used.values())):
+            notify(note)
+        run = _Run(mode, stems, used, overwrite, redo_old, ledger, staging)
         for number, (source, message) in enumerate(problems.items(), 1):
-            yield Outcome(source, "failed", message, number, total)
-        with closing(run.settle(scans, workers, report)) as settled:
+            yield ImageStatus(source, "failed", message, number, total)
+        remember = cache(options.remember)
+        with closing(run.settle(workers, report)) as settled:
             for number, (scan, result) in enumerate(settled, len(problems) + 1):
-                yield run.outcome(scan, result, number, total)
-        run.combine(notify)
+                if not isinstance(result, Exception):
+                    remember()  # not before, as a mistyped option fails every image
+                yield run.status(scan, result, number, total)
+        write_failures(ledger, mode, run.tried)
+        combine(ledger, staging, mode, notify, {s for s, (_, why) in run.tried.items() if why})
 
 
-def _find(
-    inputs: Iterable[PathLike], series: int | None, mask: Path | None, notify: Notify
-) -> tuple[list[Scan], dict[Path, str]]:
-    sources, problems, skipped = find_images(inputs, ignored=mask)
-    if mask is not None:
-        open_mask(mask, (1, 1))  # a bad mask is one error, not one for each image
-    if not sources:
-        raise InputError(
-            next(iter(problems.values()), None)
-            or "Hidden files and accv's own results are passed over; name some other images."
-        )
-    if skipped:
-        notify(skipped)
-    return scans_in(sources, series), problems
+def _check_mask(mask: Path, *, is_kept: bool) -> None:
+    """A bad mask is one error, not one for each image."""
+    try:
+        open_mask(mask, (1, 1))
+    except InputError as error:
+        advice = " It is the mask of an earlier run; give --mask again, or --defaults for none."
+        raise InputError(f"{error}{advice * is_kept}") from error
 
 
 def _adopt_kinds(given: PathLike | None, own: Path, notify: Notify) -> None:
@@ -146,27 +170,24 @@ def _adopt_kinds(given: PathLike | None, own: Path, notify: Notify) -> None:
 
 @dataclass
 class _Run:
-    recipe: Recipe
-    extras: tuple[str, ...]
+    mode: str
+    stems: dict[Scan, str]
+    options: dict[Scan, Values]
     overwrite: bool
     redo_old: bool
     ledger: Ledger
     staging: Path
-    _stems: dict[Scan, str] = field(default_factory=dict)
-    #: By stem: what each result should be, and why it could not be made.
-    _wanted: dict[str, Entry] = field(default_factory=dict)
-    _failures: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: By stem: each image, and why it failed if it did.
+    tried: dict[str, tuple[Scan, str]] = field(default_factory=dict)
 
     def settle(
-        self, scans: list[Scan], workers: Local | Cluster, report: Callable[[Path, float], None]
+        self, workers: Local | Cluster, report: Callable[[Path, float], None]
     ) -> Generator[tuple[Scan, Status | Exception], None, None]:
         """Plan each image, then solve the ordinary ones side by side and the large ones in turn."""
-        self._stems = self.ledger.stems(scans)
-        mask = self.recipe.mask
-        fingerprint = self.recipe.fingerprint(digest(mask) if mask else None)
         works: list[Work] = []
-        for scan in scans:
-            work = attempt(self._plan, scan, fingerprint)
+        mask_digest = cache(lambda mask: mask and digest(mask))
+        for scan in self.options:
+            work = attempt(self._plan, scan, mask_digest)
             if isinstance(work, Work):
                 works.append(work)
             else:
@@ -183,13 +204,16 @@ class _Run:
                 staged = attempt(solve, work.job)
             yield work.job.scan, attempt(self._publish, work, staged)
 
-    def _plan(self, scan: Scan, fingerprint: str) -> Work | None:
-        ledger, recipe, stem = self.ledger, self.recipe, self._stems[scan]
-        entry = self._wanted[stem] = publishing.wanted_entry(
-            ledger, scan, stem, recipe, fingerprint
+    def _plan(self, scan: Scan, mask_digest: Callable[[Path | None], str | None]) -> Work | None:
+        ledger, options, stem = self.ledger, self.options[scan], self.stems[scan]
+        recipe = Recipe.of(self.mode, options, ledger.output)
+        job = plan(scan, stem, recipe, tuple(options["extras"]))
+        if recipe.mask and not recipe.mask.exists():
+            _check_mask(recipe.mask, is_kept=True)
+        entry = publishing.wanted_entry(
+            ledger, scan, stem, self.mode, options, mask_digest(recipe.mask)
         )
-        job = plan(scan, stem, recipe, self.extras)
-        if recipe.mask and recipe.mask.resolve() in (ledger.output / name for name in job.names):
+        if recipe.mask and recipe.mask in (ledger.output / name for name in job.names):
             raise InputError("Its results would replace the mask; choose another output folder.")
         return publishing.work_for(
             ledger, job, entry, may_reuse=not self.overwrite, redo_old=self.redo_old
@@ -199,39 +223,23 @@ class _Run:
         publishing.publish(self.ledger, work, staged)
         return "done" if work.job.saved is None else "measured"
 
-    def outcome(self, scan: Scan, result: Status | Exception, number: int, total: int) -> Outcome:
-        path, stem = scan.path, self._stems[scan]
+    def status(
+        self, scan: Scan, result: Status | Exception, number: int, total: int
+    ) -> ImageStatus:
+        path, stem = scan.path, self.stems[scan]
+        entry = self.ledger.entry(stem, self.mode)
         if isinstance(result, Exception):
             message = explain(path, result)
             message += f" This is its series {scan.series}." if scan.series > 1 else ""
-            self._failures[stem] = {
-                "source": self.ledger.relative(path),
-                "series": scan.series,
-                "message": message.replace(str(shown(path)), path.name, 1),
-            }
-            return Outcome(path, "failed", message, number, total, stem=stem)
-        entry = self.ledger.entry(stem, self.recipe.mode)
+            recorded = message.replace(str(shown(path)), path.name, 1)
+            if entry and self.ledger.has_result(entry):
+                recorded += " Its numbers may be those of an earlier run."
+            self.tried[stem] = scan, recorded
+            return ImageStatus(path, "failed", message, number, total)
+        self.tried[stem] = scan, ""
         warnings = list(entry.tally.warnings) if entry and entry.tally else []
-        is_doubtful = bool(warnings)
+        has_warnings = bool(warnings)
         if entry and entry.edits and result == "measured":
             warnings.append(f"Its edits are kept; delete {edits_name(stem)} to segment it afresh.")
         named = tuple(f"{scan.titled(str(shown(path)))}: {warning}" for warning in warnings)
-        return Outcome(path, result, "", number, total, named, stem, is_doubtful)
-
-    def combine(self, notify: Notify) -> None:
-        """Sum up all this mode's results in the folder, but for those known to be stale."""
-        ledger, mode = self.ledger, self.recipe.mode
-        tried = [e for e in ledger.entries() if e.mode == mode and e.stem in self._wanted]
-        stale = frozenset(e.stem for e in tried if not e.is_like(self._wanted[e.stem]))
-        if not any(entry.stem not in stale and ledger.has_result(entry) for entry in tried):
-            return  # every file failed, as from a mistyped option, so the old tables stand
-        if mode == "phases":
-            combine_phases(ledger, self.staging, stale)
-            return
-        settled = set(self._stems.values())
-        earlier = {stem: own for stem, own in read_failures(ledger).items() if stem not in settled}
-        write_failures(ledger, earlier | self._failures)
-        for source, error in publishing.catch_up(ledger, self.staging, frozenset(self._failures)):
-            if error:
-                notify(explain(source, error))
-        combine_smears(ledger, self.staging, notify, stale)
+        return ImageStatus(path, result, "", number, total, named, has_warnings)

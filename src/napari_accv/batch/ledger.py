@@ -7,42 +7,32 @@ kill at any moment leaves no file that the record does not know.
 
 from __future__ import annotations
 
-import dataclasses
-import hashlib
 import itertools
 import os
+import secrets
 import shutil
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from napari_accv.batch.entry import Entry, read_entry, write_entry
-from napari_accv.batch.finding import RECORD_FOLDER, Scan, files_of, signature
+from napari_accv.batch.content import digest, digest_if_there, image_digest, signature
+from napari_accv.batch.entry import FORMAT, Entry, read_entry, write_entry
+from napari_accv.batch.finding import RECORD_FOLDER, Scan
+from napari_accv.batch.migration import migrated
 from napari_accv.errors import InputError
 from napari_accv.io.files import atomic_write
 
 #: The staged folder of what is kept out of sight for the report and the review.
 KEPT = "kept"
+_ASIDE = "earlier"
+__all__ = ["KEPT", "InTheWayError", "Ledger", "digest", "digest_if_there"]
 
 
 class InTheWayError(InputError):
     """A file that is not the tool's to replace has the name of a result."""
-
-
-def digest(path: Path) -> str:
-    """The SHA-256 of a file's or a folder's contents."""
-    total = hashlib.sha256()
-    for file in files_of(path):
-        with file.open("rb") as stream:
-            total.update(os.fsencode(file.relative_to(path).as_posix()))
-            total.update(hashlib.file_digest(stream, "sha256").digest())
-    return total.hexdigest()
-
-
-def digest_if_there(path: Path) -> str:
-    return digest(path) if path.exists() else ""
 
 
 class Ledger:
@@ -52,16 +42,16 @@ class Ledger:
         self.output, self._overwrite = output.resolve(), overwrite
         self.folder = self.output / RECORD_FOLDER
 
-    def entries(self) -> list[Entry]:
+    def entries(self, mode: str = "*") -> list[Entry]:
         """All results of images, by stem."""
-        found = filter(None, map(read_entry, self.folder.glob("*.json")))
+        found = filter(None, map(self._read, self.folder.glob(f"*.{mode}.json")))
         return sorted((entry for entry in found if entry.source), key=lambda entry: entry.stem)
 
     def entry(self, stem: str, mode: str) -> Entry | None:
-        return read_entry(self._path(stem, mode))
+        return self._read(self.path(stem, mode))
 
     def record(self, entry: Entry) -> None:
-        write_entry(self._path(entry.stem, entry.mode), entry)
+        write_entry(self.path(entry.stem, entry.mode), entry)
 
     def relative(self, source: Path) -> str:
         """A source's path as it is recorded."""
@@ -70,27 +60,38 @@ class Ledger:
             source = Path(os.path.relpath(source, self.output))
         return source.as_posix()
 
+    def located(self, source: str) -> Path:
+        return Path(os.path.normpath(self.output / source))
+
     def scan(self, entry: Entry) -> Scan:
         """The image that an entry was made from."""
-        return Scan(Path(os.path.normpath(self.output / entry.source)), entry.series)
+        return Scan(self.located(entry.source), entry.series)
+
+    def content(self, path: Path, entry: Entry | None = None) -> str:
+        """An image's digest, which its entry may know; empty if the file cannot be read."""
+        with suppress(OSError):
+            if entry and entry.content and entry.signature == signature(path):
+                return entry.content
+            return image_digest(path)
+        return ""
+
+    def holds(self, entry: Entry) -> bool | None:
+        """Whether an entry's file still has its picture; None if the file cannot be read."""
+        path = self.scan(entry).path
+        if entry.content:
+            return (content == entry.content) if (content := self.content(path, entry)) else None
+        with suppress(OSError):  # an old record, whose image has not been recognised
+            return signature(path)[:1] == entry.signature[:1]
+        return None
 
     def stems(self, scans: Sequence[Scan]) -> dict[Scan, str]:
         """The start of each scan's output names: the one it had before, else one still free."""
         entries = self.entries()
         known = {(entry.source, entry.series): entry.stem for entry in entries}
-        moved = {
-            (Path(entry.source).name, entry.series, *entry.signature): entry.stem
-            for entry in entries
-            if not (self.output / entry.source).exists()
-        }
-        stems = {}
+        stems: dict[str, Scan] = {}
         for scan in scans:
-            stem = known.get((self.relative(scan.path), scan.series))
-            if stem is None and moved:
-                with suppress(OSError):
-                    stem = moved.pop((scan.path.name, scan.series, *signature(scan.path)), None)
-            if stem is not None and stem not in stems:
-                stems[stem] = scan
+            if (stem := known.get((self.relative(scan.path), scan.series))) is not None:
+                stems.setdefault(stem, scan)
         chosen = {scan: stem for stem, scan in stems.items()}
         new = [scan for scan in scans if scan not in chosen]
         taken = {_folded(entry.stem) for entry in entries}
@@ -104,45 +105,58 @@ class Ledger:
         return chosen
 
     def is_current(self, entry: Entry, names: Sequence[str]) -> bool:
-        """Whether the named files are there as `entry` would make them.
-
-        Raises InTheWayError if one is not the tool's to replace.
-        """
+        """Whether the named files are there as `entry` would make them."""
         old = self.entry(entry.stem, entry.mode)
-        present = self._replaceable(old, names)
-        if old is None or self._overwrite or not _says_the_same(old, entry):
+        if old is None or self._overwrite or not old.has_numbers_of(entry):
             return False
-        if any(name not in present or present[name] != old.outputs.get(name) for name in names):
-            return False
-        if old.source != entry.source:
-            self.record(dataclasses.replace(old, source=entry.source))
-        return True
+        return all(digest_if_there(self.output / name) == old.outputs.get(name) for name in names)
 
-    def publish(self, entry: Entry, staged: Path, rows: str | None = None) -> None:
+    def check_free(self, entry: Entry, names: Sequence[str]) -> None:
+        """Raise InTheWayError if one of the named files is not the tool's to replace."""
+        old = self.entry(entry.stem, entry.mode)
+        if theirs := self.owners(old, names)[1]:
+            raise self._refusal(old, theirs[0])
+
+    def publish(
+        self, entry: Entry, staged: Path, rows: str | None = None, *, partly: bool = False
+    ) -> None:
         """Move an entry's staged outputs into place, and remove own files that they outdate.
 
-        `rows` names the one among them that is also kept for the combined table.
+        `rows` names the one among them that is also kept for the combined table. A file in the
+        way raises InTheWayError: at once, or if `partly`, when all the others are in place.
         """
         old, hashes = self.entry(entry.stem, entry.mode), entry.outputs
-        replaced = self._replaceable(old, list(hashes))
+        replaced, theirs = self.owners(old, list(hashes))
+        if theirs and not partly:
+            raise self._refusal(old, theirs[0])
         others = {n: own for n, own in old.outputs.items() if n not in hashes} if old else {}
-        if old and not (_says_the_same(old, entry) and old.version == entry.version):
+        if old and not (old.has_numbers_of(entry) and old.version == entry.version):
             for name, own in others.items():
-                if (path := self.output / name).exists() and digest(path) == own:
-                    path.rename(staged / name)
+                if digest_if_there(self.output / name) == own:
+                    (self.output / name).rename(staged / name)
             others = {}
         self.rows(entry).unlink(missing_ok=True)
-        self.record(dataclasses.replace(entry, outputs=others | hashes, replaced=replaced))
+        self.record(replace(entry, outputs=others | hashes, replaced=replaced))
         if (staged / KEPT).exists():
             with atomic_write(self.kept(entry)) as temporary:
                 shutil.move(staged / KEPT, temporary)
         if rows is not None:
             with atomic_write(self.rows(entry)) as temporary:
                 shutil.copyfile(staged / rows, temporary)
-        for name in hashes:
+        for name in (name for name in hashes if name not in theirs):
             with atomic_write(self.output / name) as temporary:
                 shutil.move(staged / name, temporary)
         shutil.rmtree(staged)
+        if theirs:
+            raise self._refusal(old, theirs[0])
+
+    def new_aside(self) -> Ledger:
+        """A hidden results folder for one picture that no input holds at present."""
+        return Ledger(self.folder / _ASIDE / secrets.token_hex(4))
+
+    def set_aside(self, mode: str) -> list[tuple[Ledger, Entry]]:
+        homes = map(Ledger, sorted(self.folder.glob(f"{_ASIDE}/*")))
+        return [(home, entry) for home in homes for entry in home.entries(mode)]
 
     def has_result(self, entry: Entry) -> bool:
         """False while it is being published, and once the user has deleted its files."""
@@ -150,30 +164,40 @@ class Ledger:
 
     def rows(self, entry: Entry) -> Path:
         """Where an entry's rows are kept for the combined table, safe from a spreadsheet."""
-        return self._path(entry.stem, entry.mode).with_suffix(".csv")
+        return self.path(entry.stem, entry.mode).with_suffix(".csv")
 
     def kept(self, entry: Entry) -> Path:
-        return self._path(entry.stem, entry.mode).with_suffix(f".{KEPT}")
+        return self.path(entry.stem, entry.mode).with_suffix(f".{KEPT}")
 
-    def _replaceable(self, old: Entry | None, names: Sequence[str]) -> dict[str, str]:
+    def marks(self, stem: str) -> Path:
+        return self.folder / f"{stem}.marks"
+
+    def owners(self, old: Entry | None, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+        """Of the named files that are there: the hashes of those to replace, and the others."""
         present = {n: digest(self.output / n) for n in names if (self.output / n).exists()}
-        for name, found in present.items():
-            is_own = old is not None and found in (old.outputs.get(name), old.replaced.get(name))
-            if not (is_own or self._overwrite):
-                is_edited = old is not None and name in old.outputs
-                cause = "was changed after accv wrote it" if is_edited else "already exists"
-                raise InTheWayError(
-                    f"{self.output / name} {cause}; move it, choose another output "
-                    "folder, or replace it with --overwrite."
-                )
-        return present
+        own = {
+            name: found
+            for name, found in present.items()
+            if self._overwrite or (old and found in (old.outputs.get(name), old.replaced.get(name)))
+        }
+        return own, [name for name in present if name not in own]
 
-    def _path(self, stem: str, mode: str) -> Path:
+    def _refusal(self, old: Entry | None, name: str) -> InTheWayError:
+        is_changed = old is not None and name in old.outputs
+        cause = "was changed after accv wrote it" if is_changed else "already exists"
+        return InTheWayError(
+            f"{self.output / name} {cause}; move it, choose another output folder, or replace it "
+            "with --overwrite."
+        )
+
+    def _read(self, path: Path) -> Entry | None:
+        entry = read_entry(path)
+        if entry and entry.source and entry.format < FORMAT:
+            return migrated(entry, self.output, self.rows(entry))
+        return entry
+
+    def path(self, stem: str, mode: str) -> Path:
         return self.folder / f"{stem}.{mode}.json"
-
-
-def _says_the_same(old: Entry, new: Entry) -> bool:
-    return old.is_like(new) and (old.edits, old.kinds) == (new.edits, new.kinds)
 
 
 def _names(scan: Scan) -> list[str]:

@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import pandas as pd
-
-from napari_accv import io
+from napari_accv.batch.content import digest_if_there, signature
 from napari_accv.batch.entry import FIRST_RELEASE, Entry
 from napari_accv.batch.finding import Scan
-from napari_accv.batch.ledger import Ledger, digest_if_there
-from napari_accv.batch.plan import Recipe, edits_name
+from napari_accv.batch.ledger import Ledger
+from napari_accv.batch.options import FolderOptions
+from napari_accv.batch.plan import edits_name
 from napari_accv.batch.review_notes import read_failures, read_marks
-from napari_accv.batch.tally import Tally, tally_tables
-from napari_accv.errors import InputError
+from napari_accv.batch.tally import Tally
 from napari_accv.version import __version__
 
 _PENDING = "Its latest edits are not in these numbers yet."
+_DISCARDED = "Its edits were deleted but are still in these numbers; run the folder again."
+_OLD_SIZE = "It has not been measured with the new pixel size yet; run the folder again."
+_MISSING = (
+    "The image is missing, but its result is still in the tables; bring the image back, or delete "
+    "its results."
+)
+_CHANGED = "The image has changed since it was segmented, so it has no result; run it again."
+_UNSURE = "The image has a new date, and may have changed since it was segmented; run it again."
+_DELETED = "Its results were deleted; run it again."
+_TWIN = "It is the same picture as {}, and both are counted; leave one out if it is a copy."
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,10 @@ class Field:
     is_checked: bool = False
     is_edited: bool = False
     is_left_out: bool = False
+    #: The digest of its image, by which it is known after a renaming; empty until it has a record.
+    content: str = ""
+    #: Those of its warnings that are about its files rather than its cells.
+    file_warnings: tuple[str, ...] = ()
 
     @property
     def tally(self) -> Tally | None:
@@ -58,38 +69,71 @@ class Field:
         return self.entry is not None and self.entry.version != __version__
 
 
-def list_fields(
-    ledger: Ledger, scans: Sequence[Scan] = (), stale: frozenset[str] = frozenset()
-) -> list[Field]:
-    """Every smear that has a result or has failed, and the `scans`, in the order of their names.
+def list_fields(ledger: Ledger, scans: Sequence[Scan] = (), mode: str = "smear") -> list[Field]:
+    """Every image that the folder knows, and the `scans`, in the order of their names.
 
-    The results of the stems in `stale` do not count.
+    It only reads. A result is never given for a file that now holds another picture.
     """
-    entries = {entry.stem: entry for entry in ledger.entries() if entry.mode == "smear"}
-    results = {s: e for s, e in entries.items() if s not in stale and ledger.has_result(e)}
-    failures = read_failures(ledger)
-    found = {
-        stem: ledger.scan(Entry(stem, "smear", own["source"], [], "", series=own["series"]))
-        for stem, own in failures.items()
-    }
+    failures, options = read_failures(ledger, mode), FolderOptions(ledger, mode)
+    found = {s: Scan(ledger.located(own["source"]), own["series"]) for s, own in failures.items()}
+    entries = {entry.stem: entry for entry in ledger.entries(mode)}
     found |= {
-        stem: ledger.scan(entry)
+        stem: scan
         for stem, entry in entries.items()
-        if stem in results or not entry.outputs or (ledger.output / edits_name(stem)).exists()
+        if (scan := ledger.scan(entry)).path.exists()
+        or ledger.has_result(entry)
+        or (mode == "smear" and (ledger.output / edits_name(stem)).exists())
     }
-    found |= {stem: scan for scan, stem in ledger.stems(scans).items()}
+    if scans:
+        found |= {stem: scan for scan, stem in ledger.stems(scans).items()}
     fields = []
     for (stem, scan), name in zip(found.items(), distinct_names([*found.values()]), strict=True):
-        field = describe(ledger, Field(scan, stem, name), results.get(stem))
-        if stem in failures and field.entry is None:
-            field = replace(field, has_failed=True, warnings=(failures[stem]["message"],))
+        field, entry = Field(scan, stem, name), entries.get(stem)
+        field = _with_record(ledger, field, entry, options) if entry else field
+        if stem in failures:
+            warnings = (*field.warnings, failures[stem]["message"])
+            field = replace(field, warnings=warnings, has_failed=field.entry is None)
+            if field.has_failed:  # the failure says it all
+                field = replace(field, warnings=warnings[-1:], file_warnings=())
         fields.append(field)
-    return sorted(fields, key=lambda field: _natural(field.name))
+    fields.sort(key=lambda field: _natural(field.name))
+    alike = defaultdict(list)
+    for at, field in enumerate(fields):
+        if field.is_counted and field.content:
+            alike[field.content, field.scan.series].append(at)
+    for first, *others in (places for places in alike.values() if len(places) > 1):
+        for at, twin in [(first, others[0]), *((other, first) for other in others)]:
+            fields[at] = _warned(fields[at], _TWIN.format(fields[twin].name))
+    return fields
+
+
+def _with_record(ledger: Ledger, field: Field, entry: Entry, options: FolderOptions) -> Field:
+    if (is_there := ledger.holds(entry)) is False:
+        return _warned(replace(field, content=ledger.content(field.scan.path)), _CHANGED)
+    result = entry if ledger.has_result(entry) else None
+    field = replace(field, content=entry.content, entry=result)
+    field = describe(ledger, field, result) if entry.mode == "smear" else field
+    if result is None:
+        return _warned(field, _DELETED) if entry.outputs else field
+    is_unsure = is_there and not entry.content and signature(field.scan.path)[:2] != entry.signature
+    pixel_size = options.sized(entry.options).get("pixel_size")
+    applies = {
+        _MISSING: not is_there,
+        _UNSURE: is_unsure,
+        _DISCARDED: entry.edits and not field.is_edited,
+        _OLD_SIZE: pixel_size != entry.options.get("pixel_size"),
+    }
+    return _warned(field, *(warning for warning, is_so in applies.items() if is_so))
+
+
+def _warned(field: Field, *warnings: str) -> Field:
+    return replace(
+        field, warnings=field.warnings + warnings, file_warnings=field.file_warnings + warnings
+    )
 
 
 def describe(ledger: Ledger, field: Field, entry: Entry | None) -> Field:
     """The field with this result, and with its marks and edits as they are on disk."""
-    entry = entry and with_tally(ledger, entry)
     marks = read_marks(ledger, field.stem)
     edits = digest_if_there(ledger.output / edits_name(field.stem))
     tally = entry.tally if entry else None
@@ -104,22 +148,6 @@ def describe(ledger: Ledger, field: Field, entry: Entry | None) -> Field:
         is_edited=bool(edits),
         is_left_out=marks.left_out,
     )
-
-
-def with_tally(ledger: Ledger, entry: Entry) -> Entry:
-    """The first release recorded neither counts nor settings, but its files hold them."""
-    if entry.tally is not None or not ledger.rows(entry).exists():
-        return entry
-    options, pixel_size = {}, None
-    with suppress(InputError, StopIteration):
-        name = next(name for name in entry.outputs if ".cells.labels." in name)
-        labels = io.read_labels(ledger.output / name)
-        pixel_size = labels.pixel_size
-        options = {"settings": labels.settings and labels.settings.to_dict()}
-    tally = tally_tables(pd.read_csv(ledger.rows(entry)), None, pixel_size=pixel_size)
-    is_the_files_own = Recipe.of_smears(options).fingerprint(None) == entry.recipe
-    given = {"pixel_size": None if is_the_files_own else pixel_size}
-    return replace(entry, options=options | given, tally=tally)
 
 
 def version_note(fields: Sequence[Field]) -> str:

@@ -45,22 +45,24 @@ class Recipe:
         check_pixel_size(self.pixel_size)
 
     @classmethod
-    def of_smears(cls, options: dict[str, Any]) -> Recipe:
-        """From the options that were recorded with a result, but for the mask."""
+    def of(cls, mode: str, options: dict[str, Any], output: Path) -> Recipe:
+        """From the options that are recorded in the folder `output`."""
+        mask = options.get("mask")
         return cls(
-            mode="smear", settings=known_settings(options.get("settings") or {}),
+            mode=mode, settings=known_settings(options.get("settings") or {}),
             axes=options.get("axes"), pixel_size=options.get("pixel_size"),
+            mask=(output / mask).resolve() if mask else None, volume=bool(options.get("volume")),
         )  # fmt: skip
 
-    def fingerprint(self, mask_digest: str | None) -> str:
-        """Equal for recipes that give equal results. Defaults are left out, so more can come."""
+    def fingerprint(self, mask_digest: str | None = None, hashed_size: float | None = None) -> str:
+        """Equal for recipes that give equal outlines. Defaults are left out, so more can come."""
         defaults = Settings().to_dict()
         changed = {
             name: value
             for name, value in self.settings.to_dict().items()
             if value != defaults[name] and OPTIONS[name].mode in (None, self.mode)
         }
-        text = json.dumps([changed, self.axes, self.pixel_size, self.volume, mask_digest])
+        text = json.dumps([changed, self.axes, hashed_size, self.volume, mask_digest])
         return hashlib.sha256(text.encode()).hexdigest()
 
 

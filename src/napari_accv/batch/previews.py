@@ -46,7 +46,7 @@ def as_jpeg(picture: Image.Image, most_bytes: float = np.inf) -> bytes:
 
 
 def save_strips(kept: Path, pixels: Any, table: pd.DataFrame, diameter: float) -> None:
-    """For each kind, cells from the most to the least certain, so that doubtful ones show too."""
+    """For each kind, cells from the most to the least certain, so that unsure ones show too."""
     sorted_cells = table[table["kind"].fillna("") != ""]
     for (name, kind), rows in sorted_cells.groupby(["type", "kind"], observed=True):
         whole = rows[~rows["cut_by_border"]]

@@ -5,17 +5,19 @@ Only this side touches the output folder, and only under its lock; workers stage
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from napari_accv.batch.content import digest_if_there, image_digest, signature
 from napari_accv.batch.entry import Entry
-from napari_accv.batch.finding import Scan, signature
-from napari_accv.batch.ledger import Ledger, digest_if_there
-from napari_accv.batch.listing import with_tally
+from napari_accv.batch.finding import Scan
+from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.one_file import Staged, run_job
-from napari_accv.batch.plan import EXTRAS, KINDS_NAME, Job, Recipe, edits_name, plan
+from napari_accv.batch.options import FolderOptions, Values
+from napari_accv.batch.plan import KINDS_NAME, Job, Recipe, edits_name, plan
+from napari_accv.batch.review_notes import write_failures
 from napari_accv.batch.saved_smear import read_origin, saved_labels
 from napari_accv.batch.workers import attempt
 from napari_accv.errors import InputError
@@ -29,44 +31,45 @@ class Work(NamedTuple):
     entry: Entry
 
 
-def wanted_entry(ledger: Ledger, scan: Scan, stem: str, recipe: Recipe, fingerprint: str) -> Entry:
+def wanted_entry(
+    ledger: Ledger, scan: Scan, stem: str, mode: str, options: Values, mask_digest: str | None
+) -> Entry:
     """The record of a result that would be up to date."""
-    options = {
-        "settings": recipe.settings.to_dict(),
-        "axes": recipe.axes,
-        "pixel_size": recipe.pixel_size,
-        "mask": recipe.mask and ledger.relative(recipe.mask),
-    }
+    old, now = ledger.entry(stem, mode), signature(scan.path)
+    hashed_size = old.hashed_size if old else None
     return Entry(
-        stem, recipe.mode, ledger.relative(scan.path), signature(scan.path), fingerprint,
-        series=scan.series, version=__version__, options=options,
+        stem, mode, ledger.relative(scan.path), now,
+        Recipe.of(mode, options, ledger.output).fingerprint(mask_digest, hashed_size),
+        series=scan.series, version=__version__, options=options, hashed_size=hashed_size,
+        content=ledger.content(scan.path, old) or image_digest(scan.path),  # which says why not
     )  # fmt: skip
 
 
 def work_for(
     ledger: Ledger, job: Job, entry: Entry, *, may_reuse: bool = True, redo_old: bool = False
 ) -> Work | None:
-    """None if the results are up to date. Edited labels are measured, never solved again."""
-    old = ledger.entry(entry.stem, entry.mode)
+    """None if the results are up to date. Saved outlines are measured, not solved again."""
+    old, saved = ledger.entry(entry.stem, entry.mode), None
     is_redone = redo_old and old is not None and old.version != __version__
-    work = Work(job, entry)
     if entry.mode == "smear":
-        work = _with_saved_labels(ledger, work, old if may_reuse and not is_redone else None)
+        edits, kinds = ledger.output / edits_name(entry.stem), ledger.output / KINDS_NAME
+        entry = replace(entry, edits=digest_if_there(edits), kinds=digest_if_there(kinds))
+        job = replace(job, kinds=kinds if entry.kinds else None)
+        if entry.edits:
+            saved = edits
+        elif old and may_reuse and not is_redone and old.has_outlines_of(entry):
+            saved = _solved_outlines(ledger, old)
     # The first release saved no platelets, and that alone does not make its results stale.
-    expected = replace(work.job, version=old.version if old else __version__)
-    is_current = ledger.is_current(work.entry, expected.names) and ledger.rows(entry).exists()
-    return None if is_current and (work.entry.edits or not is_redone) else work
-
-
-def _with_saved_labels(ledger: Ledger, work: Work, old: Entry | None) -> Work:
-    job, entry = work
-    edits, kinds = ledger.output / edits_name(entry.stem), ledger.output / KINDS_NAME
-    entry = replace(entry, edits=digest_if_there(edits), kinds=digest_if_there(kinds))
-    job = replace(job, kinds=kinds if entry.kinds else None)
-    saved = edits if entry.edits else None
-    if not saved and old and old.is_like(entry) and not old.edits:
-        is_unpublished = old.kinds != entry.kinds or not old.outputs
-        saved = saved_labels(ledger, old) if is_unpublished else None
+    names = replace(job, version=old.version if old else __version__).names
+    is_current = ledger.rows(entry).exists() and ledger.is_current(entry, names)
+    if old and is_current and (entry.edits or not is_redone):
+        options = entry.options | {"settings": old.options.get("settings")}
+        if options != old.options:
+            ledger.record(replace(old, options=options))
+        return None
+    # The first release's outlines are its label files, which must then be as it wrote them.
+    if saved is None or saved.suffix != ".accv":
+        ledger.check_free(entry, job.names)
     if saved is None:
         return Work(job, entry)
     version, settings = read_origin(saved)
@@ -74,38 +77,58 @@ def _with_saved_labels(ledger: Ledger, work: Work, old: Entry | None) -> Work:
     options = entry.options | {"settings": recipe.settings.to_dict()}
     return Work(
         replace(job, recipe=recipe, saved=saved, version=version),
-        replace(entry, version=version, options=options),
+        replace(entry, version=version, options=options, tally=old.tally if old else None),
     )
 
 
-def publish(ledger: Ledger, work: Work, staged: Staged | Exception) -> Entry:
+def _solved_outlines(ledger: Ledger, entry: Entry) -> Path | None:
+    """The saved outlines of an unedited result, if they are whole and known to fit its image."""
+    saved = saved_labels(ledger, entry) if entry.content and not entry.edits else None
+    return saved if saved and (saved.suffix == ".accv" or _has_all(ledger, entry)) else None
+
+
+def _has_all(ledger: Ledger, entry: Entry) -> bool:
+    paths = [ledger.rows(entry), *(ledger.output / name for name in entry.outputs)]
+    return all(path.exists() for path in paths)
+
+
+def publish(ledger: Ledger, work: Work, staged: Staged | Exception) -> None:
+    """When saved outlines were measured, a file in the way does not hold back the new numbers."""
     if isinstance(staged, Exception):
         raise staged
-    entry = replace(work.entry, outputs=staged.hashes, tally=staged.tally)
-    ledger.publish(entry, staged.folder, rows=work.job.table)
-    return entry
+    (job, entry), tally = work, staged.tally
+    if tally and entry.tally and job.saved and not job.is_edited:
+        tally = replace(tally, cells_hash=entry.tally.cells_hash)  # the cells that were checked
+    entry = replace(entry, outputs=staged.hashes, tally=tally)
+    ledger.publish(entry, staged.folder, rows=job.table, partly=job.saved is not None)
 
 
-def catch_up(
-    ledger: Ledger, staging: Path, skip: frozenset[str] = frozenset()
-) -> Iterator[tuple[Path, Exception | None]]:
-    """Measure again each smear whose edits, or examples of kinds, are newer than its results."""
-    kinds = digest_if_there(ledger.output / KINDS_NAME)
-    for entry in ledger.entries():
-        if entry.mode != "smear" or entry.stem in skip:
+def catch_up(ledger: Ledger, staging: Path, skip: Collection[str] = ()) -> list[str]:
+    """Measure each smear whose files lag behind its edits, pixel size or examples of kinds.
+
+    Nothing is solved. It returns a sentence for each that failed.
+    """
+    kinds, folder = digest_if_there(ledger.output / KINDS_NAME), FolderOptions(ledger, "smear")
+    tried, notes = {}, []
+    for old in ledger.entries("smear"):
+        edits = digest_if_there(ledger.output / edits_name(old.stem))
+        options = folder.sized(old.options)
+        entry = replace(old, edits=edits, kinds=kinds, options=options, is_resaved=False)
+        # It has no files if it was saved from the panel, or a kill came while it was published.
+        if old.stem in skip or (old.has_numbers_of(entry) and _has_all(ledger, old)):
             continue
-        edits = digest_if_there(ledger.output / edits_name(entry.stem))
-        # It has no rows if it was saved from the panel, or a kill came while it was published.
-        is_behind = (edits, kinds) != (entry.edits, entry.kinds) or not ledger.rows(entry).exists()
-        if is_behind and (edits or (not entry.edits and saved_labels(ledger, entry))):
-            yield ledger.scan(entry).path, attempt(_follow, ledger, staging, entry)
+        if ledger.holds(old) and (edits or _solved_outlines(ledger, old)):
+            scan, error = ledger.scan(old), attempt(_measure, ledger, staging, entry)
+            tried[old.stem] = scan, explain(Path(scan.path.name), error) if error else ""
+            notes += [explain(scan.path, error)] if error else []
+    write_failures(ledger, "smear", tried)
+    return notes
 
 
-def _follow(ledger: Ledger, staging: Path, old: Entry) -> None:
-    options = with_tally(ledger, old).options
-    job = plan(ledger.scan(old), old.stem, Recipe.of_smears(options), ())
-    job = replace(job, extras=tuple(kind for kind in EXTRAS if job.extra(kind) in old.outputs))
-    if work := work_for(ledger, job, replace(old, options=options)):
+def _measure(ledger: Ledger, staging: Path, entry: Entry) -> None:
+    recipe = replace(Recipe.of("smear", entry.options, ledger.output), mask=None)
+    job = plan(ledger.scan(entry), entry.stem, recipe, tuple(entry.options.get("extras", ())))
+    if (work := work_for(ledger, job, entry)) and work.job.saved:
         publish(ledger, work, run_job(staging, work.job))
 
 

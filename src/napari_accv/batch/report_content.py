@@ -48,12 +48,12 @@ _CHARTS = [
 def save_report(path: Path, ledger: Ledger, fields: Sequence[Field]) -> None:
     counted = [field.entry for field in fields if field.entry and field.is_counted]
     totals = total(fields)
-    doubtful_first = sorted(fields, key=lambda field: (not field.warnings, field.is_left_out))
+    warned_first = sorted(fields, key=lambda field: (not field.warnings, field.is_left_out))
     write_report(
         path,
         title=Path(fields[0].scan.path).parent.name if _share_a_folder(fields) else "",
         totals=totals,
-        fields=list(zip(doubtful_first, _pictures(ledger, doubtful_first), strict=True)),
+        fields=list(zip(warned_first, _pictures(ledger, warned_first), strict=True)),
         notes=list(_notes(fields)),
         histograms=list(_histograms(ledger, counted)),
         kinds=[(row, _strip(ledger, counted, row.type, row.kind)) for row in shares(totals.kinds)],

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 from napari_accv import io
 from napari_accv.arrays import Array
 from napari_accv.batch import publishing
-from napari_accv.batch.combining import REPORT, SPARE, combine_smears
+from napari_accv.batch.combining import REPORT, SPARE, combine
 from napari_accv.batch.entry import Entry
 from napari_accv.batch.finding import RECORD_FOLDER, find_images, scans_in
+from napari_accv.batch.following import follow_images
 from napari_accv.batch.ledger import Ledger
-from napari_accv.batch.listing import Field, describe, list_fields, with_tally
+from napari_accv.batch.listing import Field, describe, list_fields
 from napari_accv.batch.locking import sole_writer
-from napari_accv.batch.plan import EXTRAS, KINDS_NAME, Recipe, calibrated, edits_name, plan
+from napari_accv.batch.options import FolderOptions, request_pixel_size, usual_options
+from napari_accv.batch.plan import KINDS_NAME, Recipe, calibrated, edits_name, plan
 from napari_accv.batch.review_notes import Marks, write_marks
 from napari_accv.batch.saved_smear import (
     KEPT_LABELS,
@@ -48,7 +50,7 @@ class Review:
     def __init__(self, folder: Path, output: Path | None = None) -> None:
         """`folder` holds images, or the results of a run, or both."""
         folder = folder.resolve()
-        has_results = any(entry.mode == "smear" for entry in Ledger(folder).entries())
+        has_results = bool(Ledger(folder).entries("smear"))
         self._ledger = Ledger(output or (folder if has_results else folder / RESULTS_NAME))
         self.output, self._is_output_named = self._ledger.output, output is not None
         images = folder.parent if folder.name == RESULTS_NAME else folder
@@ -60,7 +62,13 @@ class Review:
                 else found.problems[images]
             )
         self.name, self.skipped = images.name, found.skipped
-        self._scans = scans_in(found.images)
+        self._images, self._scans = images, scans_in(found.images)
+        #: What the next update has to tell.
+        self._notes: list[str] = []
+        if self._ledger.entries("smear"):
+            # If the folder is busy or read-only, `fields` warns of the images that have changed.
+            with suppress(InputError), sole_writer(self.output):
+                follow_images(self._ledger, "smear", found.images, self._notes.append)
 
     @property
     def kinds_path(self) -> Path:
@@ -76,27 +84,21 @@ class Review:
         return list_fields(self._ledger, self._scans)
 
     def made_with(self, fields: Sequence[Field]) -> Recipe | None:
-        """What most of the results were made with; None if there is none."""
-        entries = [field.entry for field in fields if field.entry]
-        entries = [entry for entry in entries if not entry.edits] or entries
-        if not entries:
-            return None
-        ((usual, _),) = Counter(entry.recipe for entry in entries).most_common(1)
-        options = next(entry.options for entry in entries if entry.recipe == usual)
-        mask = options.get("mask")
-        return replace(Recipe.of_smears(options), mask=self.output / mask if mask else None)
+        """What most of the results were made with, and any newer pixel size; None if neither."""
+        folder = FolderOptions(self._ledger, "smear")
+        usual = folder.sized(usual_options([field.entry for field in fields if field.entry]))
+        return Recipe.of("smear", usual, self.output) if usual else None
 
     def run_options(self, fields: Sequence[Field]) -> dict[str, Any]:
-        """The keywords of `run_folder` that carry on as the folder was begun."""
-        if (recipe := self.made_with(fields)) is None:
-            return {}
-        names = [name for field in fields if field.entry for name in field.entry.outputs]
-        return {
-            "axes": recipe.axes,
-            "pixel_size": recipe.pixel_size,
-            "mask": recipe.mask,
-            "extras": [k for k, end in EXTRAS.items() if any(n.endswith(end) for n in names)],
-        }
+        """The keywords of `run_folder` that all fields share. It keeps the others by itself."""
+        folder = FolderOptions(self._ledger, "smear")
+        used = [folder.of(field.entry) for field in fields if field.entry]
+        names = ("axes", "pixel_size", "extras") if used else ()
+        return {n: used[0][n] for n in names if all(own[n] == used[0][n] for own in used)}
+
+    def set_pixel_size(self, size: float | None) -> None:
+        """Give every field this size, or with None its file's own. `update` does the measuring."""
+        request_pixel_size(self._ledger, size)
 
     def inputs(self, fields: Sequence[Field]) -> list[Path]:
         """The files to run. An output folder that was named may hold other studies too."""
@@ -105,15 +107,15 @@ class Review:
 
     def open(self, field: Field) -> Opened:
         """The image, and its result with any edits."""
-        entry = self._ledger.entry(field.stem, "smear")
-        options = with_tally(self._ledger, entry).options if entry else {}
+        ledger, field, entry = self._whereabouts(field)
+        options = FolderOptions(self._ledger, "smear").of(entry)
         axes = options.get("axes")
         recipe = Recipe(mode="smear", settings=Settings(), axes=axes)
         shape = plan(field.scan, field.stem, recipe, ()).shape
-        saved: Path | None = self.output / edits_name(field.stem)
+        saved: Path | None = ledger.output / edits_name(field.stem)
         if saved and not saved.exists():
-            saved = saved_labels(self._ledger, entry) if entry else None
-        was_tiled = saved is None and entry is not None and self._ledger.has_result(entry)
+            saved = saved_labels(ledger, entry) if entry else None
+        was_tiled = saved is None and entry is not None and ledger.has_result(entry)
         if was_tiled or len(shape) > 2 or not fits_whole(shape):
             raise InputError(
                 f"{field.name} is a stack or a slide, which counts in the totals but is not shown "
@@ -140,15 +142,15 @@ class Review:
         It is saved as edits, which no run replaces, unless it is the first result of the field
         and untouched. `version` drew the outlines that were not edited.
         """
-        entry = self._ledger.entry(field.stem, "smear")
+        ledger, field, entry = self._whereabouts(field)
         is_first = entry is None or not (entry.outputs or field.is_edited)
         if entry is None or is_first:
-            recipe = Recipe(mode="smear", settings=settings, pixel_size=pixel_size)
-            entry = self._reserve(field, recipe)
+            given = {"settings": settings.to_dict(), "pixel_size": pixel_size}
+            entry = self._reserve(ledger, field, entry, given)
         if is_first and not is_by_hand:
-            write_saved(self._ledger.kept(entry) / KEPT_LABELS, smear, picture, settings, version)
+            write_saved(ledger.kept(entry) / KEPT_LABELS, smear, picture, settings, version)
         else:
-            path = self.output / edits_name(field.stem)
+            path = ledger.output / edits_name(field.stem)
             write_saved(path, smear, picture, settings, version, paintings or {})
         tally = tally_tables(
             smear.table,
@@ -157,32 +159,65 @@ class Review:
             warnings=list(smear.warnings),
         )
         return replace(
-            describe(self._ledger, field, replace(entry, tally=tally, version=version)),
+            describe(ledger, field, replace(entry, tally=tally, version=version)),
             warnings=smear.warnings,
             has_failed=False,
+            content=entry.content,
         )
 
-    def _reserve(self, field: Field, recipe: Recipe) -> Entry:
+    def _whereabouts(self, field: Field) -> tuple[Ledger, Field, Entry | None]:
+        """Where a field's picture has its record now, as files may have moved since it was listed.
+
+        While its stem is still another picture's, it has a place aside until the next update.
+        """
+        ledger, key = self._ledger, (field.content, field.scan.series)
+        entry = ledger.entry(field.stem, "smear")
+        if not field.content or (entry and entry.content == field.content):
+            return ledger, field, entry
+        for home, own in [
+            *((ledger, e) for e in ledger.entries("smear")),
+            *ledger.set_aside("smear"),
+        ]:
+            if (own.content, own.series) == key:
+                if home is not ledger or not ledger.holds(own):
+                    return home, replace(field, stem=own.stem), own
+                if ledger.content(field.scan.path) != field.content:  # else they are twins
+                    return home, replace(field, stem=own.stem, scan=ledger.scan(own)), own
+        is_taken = entry is not None and bool(entry.signature)
+        return (ledger.new_aside(), field, None) if is_taken else (ledger, field, entry)
+
+    def _reserve(
+        self, home: Ledger, field: Field, old: Entry | None, given: dict[str, Any] | None = None
+    ) -> Entry:
         """Record whose the stem is, for a field that no run has done."""
-        ledger, fingerprint = self._ledger, recipe.fingerprint(None)
-        entry = publishing.wanted_entry(ledger, field.scan, field.stem, recipe, fingerprint)
-        ledger.record(entry)
+        options = FolderOptions(self._ledger, "smear", given).of(old)
+        options.pop("mask")  # it has not been used, so a run with one does the field again
+        entry = publishing.wanted_entry(
+            self._ledger, field.scan, field.stem, "smear", options, None
+        )
+        if field.content not in ("", entry.content):  # the file has changed since it was opened
+            entry = replace(entry, content=field.content, signature=[0])
+        home.record(entry if given else replace(entry, options=old.options if old else {}))
         return entry
 
     def mark(self, field: Field, *, checked: bool, left_out: bool) -> None:
-        if self._ledger.entry(field.stem, "smear") is None:
-            self._reserve(field, Recipe(mode="smear", settings=Settings()))
+        ledger, field, entry = self._whereabouts(field)
+        if entry is None or not entry.signature:
+            self._reserve(ledger, field, entry)
         cells = field.tally.cells_hash if field.tally and checked else ""
-        write_marks(self._ledger, field.stem, Marks(cells, left_out))
+        write_marks(ledger, field.stem, Marks(cells, left_out))
 
     def update(self) -> list[str]:
         """Bring the tables and the report up to date, and return what the user should know.
 
         Raises BusyError while a run holds the folder.
         """
-        notes: list[str] = []
         with sole_writer(self.output) as staging:
-            for source, error in publishing.catch_up(self._ledger, staging):
-                notes += [publishing.explain(source, error)] if error else []
-            combine_smears(self._ledger, staging, notes.append)
+            images = find_images([self._images]).images
+            if images != list(dict.fromkeys(scan.path for scan in self._scans)):
+                self._scans = scans_in(images)
+            follow_images(self._ledger, "smear", images, self._notes.append)
+            combine(self._ledger, staging, "smear", self._notes.append)
+            FolderOptions(self._ledger, "smear").remember()  # or `open` would read every record
+        notes, self._notes = self._notes, []
         return notes

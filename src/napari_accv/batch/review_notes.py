@@ -5,16 +5,12 @@ Each field's marks are a file of their own, so they are saved while a run holds 
 
 from __future__ import annotations
 
-import json
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Any
 
+from napari_accv.batch.entry import read_json, write_json
+from napari_accv.batch.finding import Scan
 from napari_accv.batch.ledger import Ledger
-from napari_accv.errors import InputError
-from napari_accv.io.files import atomic_write
-
-_FAILURES = "smear.failures"
 
 
 @dataclass(frozen=True)
@@ -25,34 +21,34 @@ class Marks:
 
 
 def read_marks(ledger: Ledger, stem: str) -> Marks:
-    saved = _read(ledger.folder / f"{stem}.marks")
+    saved = read_json(ledger.marks(stem))
     return Marks(str(saved.get("checked", "")), bool(saved.get("left_out")))
 
 
 def write_marks(ledger: Ledger, stem: str, marks: Marks) -> None:
-    _write(ledger.folder / f"{stem}.marks", asdict(marks))
+    write_json(ledger.marks(stem), asdict(marks))
 
 
-def read_failures(ledger: Ledger) -> dict[str, dict[str, Any]]:
-    """By stem, the source, series and message of each image that failed and is still there."""
-    saved = _read(ledger.folder / _FAILURES)
-    return {stem: own for stem, own in saved.items() if (ledger.output / own["source"]).exists()}
+def read_failures(ledger: Ledger, mode: str) -> dict[str, dict[str, Any]]:
+    """By stem, the source, series and message of each image that failed and is still the same."""
+    return {
+        stem: own
+        for stem, own in read_json(ledger.folder / f"{mode}.failures").items()
+        if (path := ledger.located(own["source"])).exists()
+        and ("content" not in own or own["content"] == ledger.content(path))
+    }
 
 
-def write_failures(ledger: Ledger, failures: dict[str, dict[str, Any]]) -> None:
-    if failures != _read(ledger.folder / _FAILURES):
-        _write(ledger.folder / _FAILURES, failures)
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_bytes()))
-    except FileNotFoundError:
-        return {}
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"{path} cannot be read; restore it from a copy, or delete it.") from error
-
-
-def _write(path: Path, values: dict[str, Any]) -> None:
-    with atomic_write(path) as temporary:
-        temporary.write_text(json.dumps(values, indent=1), encoding="ascii")
+def write_failures(ledger: Ledger, mode: str, tried: dict[str, tuple[Scan, str]]) -> None:
+    """By stem, each image that was tried, and why it failed; empty if it did not."""
+    failures = {stem: own for stem, own in read_failures(ledger, mode).items() if stem not in tried}
+    failures |= {
+        stem: {
+            "source": ledger.relative(scan.path), "series": scan.series, "message": message,
+            "content": ledger.content(scan.path),
+        }
+        for stem, (scan, message) in tried.items()
+        if message
+    }  # fmt: skip
+    if failures != read_json(path := ledger.folder / f"{mode}.failures"):
+        write_json(path, failures)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from napari_accv.batch.finding import Scan
 from napari_accv.batch.listing import Field
 from napari_accv.batch.tally import Tally
 from napari_accv.sorting.shares import exact_interval
@@ -65,7 +67,10 @@ def summary_table(fields: Sequence[Field]) -> pd.DataFrame:
     tallies = [field.tally for field in fields if field.tally]
     sizes = _size_columns(tallies)
     known = _pooled_kinds(tallies)
-    table = pd.DataFrame([_row(field, sizes, known) for field in fields])
+    rows = [_row(field, sizes, known) for field in fields]
+    table = pd.DataFrame(
+        rows, columns=None if rows else [*_row(Field(Scan(Path()), ""), sizes, {})]
+    )
     whole = [*_COUNTS, *(column for column in table if column.endswith("_count"))]
     return table.astype(dict.fromkeys(whole, "Int64"))
 

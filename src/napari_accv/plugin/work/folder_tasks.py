@@ -53,23 +53,23 @@ def run_on_folder(
     before()
     counts: Counter[str] = Counter()
     remarks: list[str] = []
-    doubtful = 0
-    outcomes = run_folder(
+    warned = 0
+    statuses = run_folder(
         inputs, output, mode, settings, stop=stop, notify=remarks.append, **options
     )
-    with closing(outcomes):
-        for outcome in outcomes:
-            counts[outcome.status] += 1
-            doubtful += outcome.is_doubtful
-            if outcome.status == "failed":
-                remarks.insert(counts["failed"] - 1, outcome.message)
-            text = f"{outcome.number} of {outcome.total}: {outcome.source.name}"
-            yield Step(text, outcome.number / outcome.total, render=render)
+    with closing(statuses):
+        for image in statuses:
+            counts[image.status] += 1
+            warned += image.has_warnings
+            if image.status == "failed":
+                remarks.insert(counts["failed"] - 1, image.message)
+            text = f"{image.number} of {image.total}: {image.source.name}"
+            yield Step(text, image.number / image.total, render=render)
     if stop.is_set():
         text = f"Stopped after {counts.total()} files; running again does the rest."
         yield Step(text, render=render, is_last=True)
         return
     tally = ", ".join(f"{counts[s]} {words}" for s, words in STATUS_WORDS.items() if counts[s])
-    tally += f"; {doubtful} with a warning" if doubtful else ""
+    tally += f"; {warned} with a warning" if warned else ""
     words = [f"{tally}. Results are in the folder {output.name}.", *remarks[:_MOST_REMARKS]]
     yield Step(" ".join(words), 1.0, render=render, is_last=True)
