@@ -28,7 +28,6 @@ from napari_accv.io.files import atomic_write
 #: The staged folder of what is kept out of sight for the report and the review.
 KEPT = "kept"
 _ASIDE = "earlier"
-__all__ = ["KEPT", "InTheWayError", "Ledger", "digest", "digest_if_there"]
 
 
 class InTheWayError(InputError):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import dask
 
 from napari_accv import io, palette
-from napari_accv.batch.ledger import digest
+from napari_accv.batch.content import digest
 from napari_accv.batch.mask_file import open_mask
 from napari_accv.batch.phase_table import measure_phases
 from napari_accv.batch.plan import Job, calibrated

@@ -77,5 +77,9 @@ def _fits(saved: Path, rows: Path, scan: Scan, axes: str | None, _signatures: ob
         if saved.suffix == ".accv":  # it would have refused other pixels
             return True
         colours = pd.read_csv(rows).filter(regex="^mean")  # all that format 1 knows of them
-        return bool(colours.size) and np.allclose(smear.table[colours.columns], colours)
+        return (
+            smear is not None
+            and colours.size > 0
+            and np.allclose(smear.table_of("cells")[colours.columns], colours)
+        )
     return False

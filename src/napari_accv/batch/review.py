@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from napari_accv import io
 from napari_accv.arrays import Array
 from napari_accv.batch import publishing
 from napari_accv.batch.combining import REPORT, SPARE, combine
-from napari_accv.batch.entry import Entry
+from napari_accv.batch.entry import FIRST_RELEASE, Entry
 from napari_accv.batch.finding import RECORD_FOLDER, find_images, scans_in
 from napari_accv.batch.following import follow_images
 from napari_accv.batch.ledger import Ledger
@@ -23,25 +23,19 @@ from napari_accv.batch.plan import KINDS_NAME, Recipe, calibrated, edits_name, p
 from napari_accv.batch.review_notes import Marks, write_marks
 from napari_accv.batch.saved_smear import (
     KEPT_LABELS,
-    Reopened,
+    SavedField,
     reopen_smear,
     saved_labels,
     write_saved,
 )
 from napari_accv.batch.tally import tally_tables
 from napari_accv.errors import InputError
+from napari_accv.result.result import Result
 from napari_accv.settings import Settings
-from napari_accv.smear.snapshot import Smear
 from napari_accv.tiles.limits import fits_whole
 
 #: Where the results of a folder of images go, inside it.
 RESULTS_NAME = "accv-results"
-
-
-class Opened(NamedTuple):
-    picture: io.Picture
-    #: None for a field that has not been run.
-    saved: Reopened | None
 
 
 class Review:
@@ -89,13 +83,6 @@ class Review:
         usual = folder.sized(usual_options([field.entry for field in fields if field.entry]))
         return Recipe.of("smear", usual, self.output) if usual else None
 
-    def run_options(self, fields: Sequence[Field]) -> dict[str, Any]:
-        """The keywords of `run_folder` that all fields share. It keeps the others by itself."""
-        folder = FolderOptions(self._ledger, "smear")
-        used = [folder.of(field.entry) for field in fields if field.entry]
-        names = ("axes", "pixel_size", "extras") if used else ()
-        return {n: used[0][n] for n in names if all(own[n] == used[0][n] for own in used)}
-
     def set_pixel_size(self, size: float | None) -> None:
         """Give every field this size, or with None its file's own. `update` does the measuring."""
         request_pixel_size(self._ledger, size)
@@ -105,7 +92,7 @@ class Review:
         scans = self._scans if self._is_output_named else [field.scan for field in fields]
         return list(dict.fromkeys(scan.path for scan in scans))
 
-    def open(self, field: Field) -> Opened:
+    def open(self, field: Field) -> SavedField:
         """The image, and its result with any edits."""
         ledger, field, entry = self._whereabouts(field)
         options = FolderOptions(self._ledger, "smear").of(entry)
@@ -123,39 +110,32 @@ class Review:
             )
         picture = io.read_image(field.scan.path, axes=axes, series=field.scan.series)
         picture = calibrated(picture, options.get("pixel_size"))
-        return Opened(picture, reopen_smear(saved, picture) if saved else None)
+        return reopen_smear(saved, picture) if saved else SavedField(picture, None, {})
 
     def save(
-        self,
-        field: Field,
-        picture: io.Picture,
-        smear: Smear,
-        *,
-        settings: Settings,
-        version: str,
-        pixel_size: float | None = None,
-        paintings: Mapping[str, Array] | None = None,
-        is_by_hand: bool = True,
+        self, field: Field, picture: io.Picture, smear: Result, strokes: Mapping[str, Array]
     ) -> Field:
         """Save a field as it is on view, and give it with its new counts.
 
         It is saved as edits, which no run replaces, unless it is the first result of the field
-        and untouched. `version` drew the outlines that were not edited.
+        and untouched.
         """
+        settings, version = smear.provenance.settings or Settings(), smear.provenance.version
+        version = "" if version == FIRST_RELEASE else version
+
         ledger, field, entry = self._whereabouts(field)
         is_first = entry is None or not (entry.outputs or field.is_edited)
         if entry is None or is_first:
-            given = {"settings": settings.to_dict(), "pixel_size": pixel_size}
-            entry = self._reserve(ledger, field, entry, given)
-        if is_first and not is_by_hand:
-            write_saved(ledger.kept(entry) / KEPT_LABELS, smear, picture, settings, version)
+            entry = self._reserve(ledger, field, entry, {"settings": settings.to_dict()})
+        if is_first and not (smear.is_edited or strokes):
+            write_saved(ledger.kept(entry) / KEPT_LABELS, smear, picture)
         else:
             path = ledger.output / edits_name(field.stem)
-            write_saved(path, smear, picture, settings, version, paintings or {})
+            write_saved(path, smear, picture, strokes)
         tally = tally_tables(
-            smear.table,
-            smear.platelet_table if version else None,
-            pixel_size=picture.pixel_size if entry.outputs else pixel_size or picture.pixel_size,
+            smear.table_of("cells"),
+            smear.table_of("platelets") if version else None,
+            pixel_size=picture.pixel_size,
             warnings=list(smear.warnings),
         )
         return replace(

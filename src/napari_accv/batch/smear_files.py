@@ -12,7 +12,8 @@ import pandas as pd
 
 from napari_accv import palette
 from napari_accv.batch import previews
-from napari_accv.batch.ledger import KEPT, digest_if_there
+from napari_accv.batch.content import digest_if_there
+from napari_accv.batch.ledger import KEPT
 from napari_accv.batch.result_files import ResultFiles
 from napari_accv.batch.saved_smear import KEPT_LABELS, write_saved
 from napari_accv.batch.tally import Tally, tally_tables

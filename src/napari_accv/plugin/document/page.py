@@ -67,7 +67,7 @@ class Page:
             self._histories[self._key()] = history
 
     def _key(self) -> str:
-        return self.field.stem + _state(self.document.result)
+        return self.field.content + _state(self.document.result)
 
 
 def _state(result: Result | None) -> str:

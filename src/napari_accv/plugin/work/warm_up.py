@@ -91,6 +91,7 @@ def _rehearse() -> Iterator[Any]:
         yield result
     yield result.labels
     _ready.add("phases")
+    yield import_module("scipy.stats")
 
 
 def _work() -> None:

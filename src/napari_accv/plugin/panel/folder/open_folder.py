@@ -56,6 +56,14 @@ class OpenFolder:
 
     def take_fields(self, fields: list[Field], *, are_current: bool = False) -> None:
         self._listed, self._touched = fields, {} if are_current else self._touched
+        if self.page and (content := self.page.field.content):
+            # Its file may have been renamed.
+            same = [
+                x.stem
+                for x in fields
+                if x.content == content and x.scan.series == self.page.field.scan.series
+            ]
+            self.stem = self.stem if self.stem in same or not same else same[0]
         self.changed.emit()
 
     def turn_to(self, field: Field) -> Page:

@@ -107,15 +107,12 @@ class FolderReview:
         except InputError as error:
             yield str(error)
         if then_run:
-            self.run(carries_on=False)
+            self.run()
         elif os.access(review.output, os.W_OK):
             folder.updater.request()  # a crash may have left edits that the tables lack
 
-    def run(self, *, redo_old: bool = False, carries_on: bool = True) -> None:
-        """Segment the fields that have no result with the panel's settings.
-
-        If it `carries_on`, the folder's other options, such as its mask, are kept.
-        """
+    def run(self, *, redo_old: bool = False) -> None:
+        """Segment the fields that have no result with the panel's settings."""
         session, folder = self._session, self.folder
         if folder is None:
             return
@@ -123,11 +120,10 @@ class FolderReview:
             folder.page.forget_trial()
         folder.save()
         review, stop = folder.review, threading.Event()
-        options = review.run_options(self.fields) if carries_on else {}
+
         steps = folder_tasks.run_on_folder(
             review.inputs(self.fields), review.output, "smear", session.controls.settings, stop,
             before=folder.updater.wait, render=lambda _: review.fields(), redo_old=redo_old,
-            **options,
         )  # fmt: skip
         folder.updater.is_held = True
         remarks = [review.skipped] if review.skipped else []
