@@ -36,8 +36,13 @@ def shared_viewer(open_window):
 
 @pytest.fixture
 def viewer(shared_viewer):
+    from napari_accv.plugin.layers.workspace import workspace_of
+    from napari_accv.plugin.panel.folder.open_folder import OPEN_FOLDERS
+
     yield shared_viewer
     shared_viewer.layers.clear()
+    if folder := OPEN_FOLDERS.pop(workspace_of(shared_viewer), None):
+        folder.finish()
 
 
 class User:
@@ -46,10 +51,33 @@ class User:
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self._qtbot, self._monkeypatch = viewer, qtbot, monkeypatch
         self.dock, self.panel = viewer.window.add_plugin_dock_widget("napari-accv", "Segment")
+        self._view = None
 
     @property
     def status(self):
         return self.panel.run_bar.status.text()
+
+    def show(self, smear, name="field", picture=None):
+        """Put a finished smear on view without solving it, as paging does."""
+        from napari_accv import io
+        from napari_accv.plugin.document.document import Document
+        from napari_accv.plugin.layers.layer_data import from_picture
+        from napari_accv.plugin.layers.paging import show_page
+        from napari_accv.plugin.layers.tags import Tag
+
+        picture = picture or io.Picture(smear.image.pixels, axes="YXC", rgb=True)
+        layers, workspace = from_picture(picture, [name], Tag()), self.panel.session.workspace
+        self._view = show_page(workspace, self._view, layers, Document(smear))
+        self.panel.inputs.refresh(self._view.image)
+        self.wait()
+
+    def reply(self, button):
+        """What the user says to every question from now on. The list collects the questions."""
+        from qtpy.QtWidgets import QMessageBox
+
+        asked, answer = [], getattr(QMessageBox.StandardButton, button)
+        self._monkeypatch.setattr(QMessageBox, "exec", lambda x: asked.append(x.text()) or answer)
+        return asked
 
     def layer(self, title):
         (layer,) = (x for x in self.viewer.layers if x.name.startswith(f"{title}: "))
@@ -136,6 +164,17 @@ class User:
         stroke[where] = True
         layer.data_setitem(np.nonzero(stroke), layer.selected_label)
         return layer
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """Starting processes is slow, and the batch's own tests cover it."""
+    from napari_accv.batch import workers
+
+    def one_by_one(self, function, items, memory):
+        return ((at, workers.attempt(function, item)) for at, item in enumerate(items))
+
+    monkeypatch.setattr(workers.Local, "map", one_by_one)
 
 
 @pytest.fixture

@@ -26,9 +26,8 @@ def attach(viewer: Any) -> None:
 class _CloseGuard(QObject):
     """`viewer.close()` in a script removes the layers first, and so is never asked about."""
 
-    def __init__(self, window: QObject, workspace: Workspace) -> None:
-        super().__init__()
-        self.setParent(window)
+    def __init__(self, window: Any, workspace: Workspace) -> None:
+        super().__init__(window)
         self._workspace = workspace
 
     def eventFilter(self, watched: Any, event: Any) -> bool:

@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
 import tifffile
 from napari.settings import get_settings
+from PIL import Image
 
 from napari_accv import io
+from napari_accv.cli import main
 
 
 @pytest.fixture
@@ -39,3 +42,33 @@ def test_a_remembered_choice_is_kept_to_the_plugins_own_files(user, viewer, cali
     finally:
         plugins.extension2reader = {}
     assert not [x for x in recwarn if "Can't find" in str(x.message)]
+
+
+def save_awkwardly(pixels, folder, kind):
+    picture = Image.fromarray(pixels)
+    path = folder / {"turned": "a.jpg", "palette": "a.tif", "planar": "a.tif"}.get(kind, "a.png")
+    if kind == "turned":
+        exif = Image.Exif()
+        exif[0x0112] = 6
+        picture.save(path, exif=exif, quality=95)
+    elif kind == "palette":
+        picture.quantize().save(path)
+    elif kind == "planar":
+        tifffile.imwrite(
+            path, np.moveaxis(pixels, -1, 0), photometric="rgb", planarconfig="separate"
+        )
+    else:
+        alpha = np.where(np.indices(pixels.shape[:2])[1] < 160, 255, 0).astype(np.uint8)
+        Image.fromarray(np.dstack([pixels, alpha])).save(path)
+    return path
+
+
+@pytest.mark.parametrize("kind", ["turned", "palette", "planar", "transparent"])
+def test_a_dropped_picture_gives_what_the_command_does(user, viewer, smear, tmp_path, kind):
+    path = save_awkwardly(smear[0], tmp_path, kind)
+    assert main(["smear", str(path), "-o", str(tmp_path / "out")]) == 0
+    viewer.open(path, plugin="napari")
+    user.press("Run")
+    expected = io.read_labels(tmp_path / "out" / "a.cells.labels.tif").data
+    assert expected.any() and np.array_equal(user.layer("cells").data, expected)
+    assert viewer.layers[0].name == "a"

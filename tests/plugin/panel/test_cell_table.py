@@ -22,8 +22,8 @@ def test_a_colour_image_gets_named_classes_counts_and_a_table(user, smear, segme
     pd.testing.assert_frame_equal(segmented.table, expected.table)
     assert np.array_equal(user.layer("platelets").data, expected.platelets)
     counts = f"1 white cell, {len(expected.table) - 1} red cells and {len(expected.platelet_table)}"
-    assert user.panel.verdict.counts.text().startswith(f"{counts} platelet")
-    assert f"{expected.cell_diameter:.0f} px" in user.panel.verdict.scale.text()
+    assert user.panel.counts.counts.text().startswith(f"{counts} platelet")
+    assert f"{expected.cell_diameter:.0f} px" in user.panel.counts.scale.text()
     header = segmented.view.horizontalHeader()
     titles = [segmented.view.model().headerData(n, header.orientation(), 3) for n in range(7)]
     assert titles[2:] == ["area_um2", "diameter_um", "circularity", "overlap", "cut_by_border"]
@@ -74,8 +74,9 @@ def test_edits_are_measured_again_and_then_protected(user, segmented, tmp_path):
     user.answer(tmp_path / "cells")
     user.press("Save table…")
     assert np.allclose(pd.read_csv(tmp_path / "cells.csv")["area_um2"], segmented.table["area_um2"])
-    # As before a run that cannot keep the edits.
-    user.panel.session.request()[0].protect_edits()
+    # This run cannot keep the edits.
+
+    user.viewer.layers[0].data = user.viewer.layers[0].data[::-1].copy()
     user.press("Run")
     assert (user.layer("edited classes"), user.layer("edited cells")) == (classes, cells)
     user.save(tmp_path / "field.accv")
@@ -102,19 +103,29 @@ def test_the_pixel_size_can_be_overruled(user, segmented, tmp_path):
 def test_a_correction_is_kept(user, segmented):
     stroke = np.nonzero(user.layer("cells").data == 2)
     user.paint("background", stroke)
-    user.wait(lambda: "corrections are not applied" in user.panel.verdict.warnings.text())
+    user.wait(lambda: "corrections are not applied" in user.panel.counts.warnings.text())
     user.press("Run")
     assert not user.layer("classes").data[stroke].any()
-    assert "not applied" not in user.panel.verdict.warnings.text()
+    assert "not applied" not in user.panel.counts.warnings.text()
 
 
-def test_a_stopped_run_has_no_counts(user, segmented):
+def test_a_stopped_run_gives_way_to_the_earlier_result(user, segmented):
+    before, classes = segmented.table, user.layer("classes").data.copy()
+    user.start_paused()
+    assert segmented.table is None and not np.array_equal(user.layer("classes").data, classes)
+    user.press("Stop")
+    assert segmented.table is before and np.array_equal(user.layer("classes").data, classes)
+
+
+def test_a_stopped_run_has_no_counts(user, viewer, smear):
+    segmented = user.panel.cells
+    viewer.add_image(smear[0])
     user.start_paused()
     user.press("Stop")
     assert user.status.startswith("Stopped.")
     assert user.layer("classes").data.any()
-    assert (segmented.table, user.panel.session.result.smear) == (None, None)
-    assert user.panel.verdict.counts.text().startswith("No counts")
+    assert (segmented.table, user.panel.session.smear) == (None, None)
+    assert user.panel.counts.counts.text().startswith("No counts")
     assert not user.button("Save table…").isEnabled()
 
 
@@ -137,7 +148,7 @@ def test_the_scale_is_shown_and_set_by_drawing(user, viewer, segmented):
     def circle():
         return np.ptp(user.layer("scale").data[0], axis=0)
 
-    assert np.allclose(circle(), user.panel.session.result.outcome.cell_diameter)
+    assert np.allclose(circle(), user.panel.session.smear.cell_diameter)
     viewer.reset_view()
     user.press("Set scale")
     user.drag((50, 20), (50, 24), (50, 28))
@@ -145,19 +156,19 @@ def test_the_scale_is_shown_and_set_by_drawing(user, viewer, segmented):
     user.wait()
     drawn = user.panel.controls.settings.cell_diameter
     assert drawn == pytest.approx(40, abs=1.5)
-    assert user.panel.session.result.outcome.cell_diameter == pytest.approx(drawn, abs=0.5)
+    assert user.panel.session.smear.cell_diameter == pytest.approx(drawn, abs=0.5)
     assert np.allclose(circle(), drawn)
 
 
-def test_doubts_stand_beside_the_counts_and_are_saved(user, viewer, smear, tmp_path):
+def test_warnings_stand_beside_the_counts_and_are_saved(user, viewer, smear, tmp_path):
     viewer.add_image(smear[0])
     user.panel.controls.settings = accv.Settings(cell_diameter=110)
     user.press("Run")
-    warnings = user.panel.session.result.outcome.warnings
+    warnings = user.panel.session.smear.warnings
     assert warnings
     assert "in doubt" in user.status
     user.save(tmp_path / "field.accv")
     viewer.layers.clear()
     user.open(tmp_path / "field.accv")
-    assert user.panel.verdict.warnings.isVisible()
-    assert all(warning in user.panel.verdict.warnings.text() for warning in warnings)
+    assert user.panel.counts.warnings.isVisible()
+    assert all(warning in user.panel.counts.warnings.text() for warning in warnings)

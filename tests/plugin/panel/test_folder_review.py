@@ -12,19 +12,10 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from napari_accv import Settings, io
-from napari_accv.batch import workers
 from napari_accv.batch.folder_run import run_folder
 from napari_accv.synthetic_smear import smear
 
-
-@pytest.fixture(autouse=True)
-def in_this_process(monkeypatch):
-    """Starting processes is slow, and the batch's own tests cover it."""
-
-    def one_by_one(self, function, items, memory):
-        return ((at, workers.attempt(function, item)) for at, item in enumerate(items))
-
-    monkeypatch.setattr(workers.Local, "map", one_by_one)
+pytestmark = pytest.mark.usefixtures("in_this_process")
 
 
 def save_fields(folder, count):
@@ -51,8 +42,8 @@ def open_folder(user, folder):
 
 
 def wait_for_tables(user):
-    user.panel.folder.updater.request(at_once=True)
-    user.wait(lambda: user.panel.folder.updater.is_idle)
+    user.panel.folder.folder.updater.request(at_once=True)
+    user.wait(lambda: user.panel.folder.folder.updater.is_idle)
 
 
 def summary(folder):
@@ -219,11 +210,13 @@ def test_paging_shows_the_whole_field_whatever_has_the_focus_or_lies_on_top(user
     open_folder(user, images)
     panel.cells.pixel_size.value = 0.25
     panel.tabs.setCurrentIndex(1)
+    user.press("Next")
+    user.press("Previous")
     zoom = viewer.scene.camera.zoom
     viewer.scene.camera.zoom *= 4
     QApplication.setActiveWindow(viewer.window._qt_window)
     QTest.keyClick(panel.cells.pixel_size.native, Qt.Key.Key_PageDown)
-    assert (panel.folder.place, panel.session.pixel_size) == (1, 0.25)
+    assert (panel.folder.place, panel.cells.pixel_size.value) == (1, 0.25)
     assert viewer.scene.camera.zoom < 2 * zoom
 
     user.open(images / "field 2.png")

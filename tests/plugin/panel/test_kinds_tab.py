@@ -1,5 +1,6 @@
 """The gallery, with real mouse and key events."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,10 @@ from PIL import Image
 from qtpy.QtCore import QPoint, Qt
 
 import napari_accv as accv
-from napari_accv import io
 from napari_accv.batch.review import Review
-from napari_accv.plugin.panel import gallery as gallery_module
-from napari_accv.plugin.panel.gallery_layout import Group
-from napari_accv.plugin.panel.kind_buttons import usual_order
+from napari_accv.plugin.panel.kinds import gallery as gallery_module
+from napari_accv.plugin.panel.kinds.buttons import usual_order
+from napari_accv.plugin.panel.kinds.gallery_layout import Group
 from napari_accv.plugin.work.cell_sorting import Place, SortedCells
 
 EXAMPLES = Path(__file__).parents[2] / "sorting" / "fixtures" / "v1.kinds.json"
@@ -24,7 +24,7 @@ LEFT = Qt.MouseButton.LeftButton
 class Sorting:
     def __init__(self, user, qtbot):
         self.user, self.qtbot, self.tab = user, qtbot, user.panel.kinds
-        self.gallery, self.result = self.tab.gallery, user.panel.session.result
+        self.gallery, self.session = self.tab.gallery, user.panel.session
 
     def settle(self):
         self.user.wait()
@@ -37,8 +37,7 @@ class Sorting:
         self.settle()
 
     def show(self, smear, name="field"):
-        picture = io.Picture(smear.image.pixels, axes="YXC", rgb=True)
-        self.user.panel.session.show_picture(picture, name, smear)
+        self.user.show(smear, name)
         self.settle()
 
     def menu(self, text):
@@ -67,14 +66,14 @@ class Sorting:
 
     @property
     def told(self):
-        return self.result.outcome.table.set_index("cell")["kind"].dropna().to_dict()
+        return self.session.smear.table.set_index("cell")["kind"].dropna().to_dict()
 
 
 @pytest.fixture
 def sorting(user, qtbot):
     sorting = Sorting(user, qtbot)
     yield sorting
-    sorting.tab.sorter.store.folder_file = None
+    sorting.tab.sorter.store.folder_file = sorting.tab.sorter.store.followed = None
     sorting.tab.sorter.store.replace(None)
 
 
@@ -86,9 +85,9 @@ def test_keys_and_dragging_sort_the_table_and_the_layer(user, sorting, tmp_path)
     sorting.menu("Gallery in a large")
     tab.buttons.named.emit(("lobed", "mononuclear"))
     sorting.click(3)
-    assert sorting.result.picked_cell == 3
+    assert sorting.session.picked_cell == 3
     sorting.key("1")
-    assert sorting.result.picked_cell is None  # the next key means another cell
+    assert sorting.session.picked_cell is None  # the next key means another cell
     assert sorting.told == {3: "lobed"} and "one kind only" in tab.note.text()
     button = tab.buttons.buttons["mononuclear"]
     sorting.drag(4, gallery.canvas.mapFromGlobal(button.mapToGlobal(button.rect().center())))
@@ -109,18 +108,22 @@ def test_keys_and_dragging_sort_the_table_and_the_layer(user, sorting, tmp_path)
     assert "100% right (4 examples)" in tab.note.text()
     sorting.click(9)
     sorting.key("0")
-    assert dict(sorting.result.outcome.assigned_kinds) == {3: "lobed", 8: "lobed", 4: "mononuclear"}
+    assert dict(sorting.session.document.assigned_kinds) == {
+        3: "lobed",
+        8: "lobed",
+        4: "mononuclear",
+    }
     tab.window.close()
 
     user.answer(tmp_path / "mine")
     sorting.menu("Save as")
     in_python = accv.Kinds.load(tmp_path / "mine.kinds.json").apply(smear)
-    table = sorting.result.outcome.table
+    table = sorting.session.smear.table
     pd.testing.assert_frame_equal(table[["kind", "confidence"]], in_python[["kind", "confidence"]])
 
     user.save(tmp_path / "field.accv")
     sorting.menu("Start afresh")
-    assert sorting.told == {} and "kinds" not in sorting.result.layers
+    assert "kind" not in sorting.session.smear.table and "kinds" not in sorting.session.layers
     sorting.menu("Resume")
     assert len(tab.sorter.store.kinds) == 3
     sorting.menu("Start afresh")
@@ -137,9 +140,7 @@ def test_a_folder_keeps_its_examples_and_its_summary_follows(user, sorting, tmp_
     review = Review(tmp_path)
     for field in review.fields():
         picture = review.open(field).picture
-        review.save(
-            field, picture, smears[field.stem], settings=accv.Settings(), version=accv.__version__
-        )
+        review.save(field, picture, replace(smears[field.stem], is_edited=True), {})
     review.update()
     user.panel.folder.open(tmp_path)
     sorting.open()
@@ -153,10 +154,10 @@ def test_a_folder_keeps_its_examples_and_its_summary_follows(user, sorting, tmp_
     sorting.settle()
     assert len(sorting.gallery.cells.places) == 8
     sorting.click(3, "a")
-    sorting.result.pick(1)  # a red cell, which the gallery does not hold
+    sorting.session.pick(1)  # a red cell, which the gallery does not hold
     assert not sorting.gallery.selected_rows
     sorting.click(3, "b")
-    assert (user.panel.folder.field.stem, sorting.result.picked_cell) == ("b", 3)
+    assert (user.panel.folder.field.stem, sorting.session.picked_cell) == ("b", 3)
     sorting.key("2")
     assert sorting.told[3] == "mononuclear"
     sorting.tab.window.close()
@@ -191,3 +192,21 @@ def test_only_the_cells_in_sight_are_drawn(open_window, qtbot, monkeypatch):
     drawn.clear()
     gallery.grab()
     assert 5 < len(drawn) < 50 and drawn[-1]
+
+
+def test_one_folders_examples_reach_another_only_if_asked(user, sorting, tmp_path):
+    for name in ("first", "other"):
+        (tmp_path / name).mkdir()
+        Image.fromarray(drawn_smear(len(name))[0].image.pixels).save(tmp_path / name / "a.png")
+    user.panel.folder.open(tmp_path / "first")
+    sorting.open()
+    user.answer(EXAMPLES)
+    sorting.menu("Load")
+    user.panel.folder.open(tmp_path / "other")
+    sorting.settle()
+    user.press("Run")
+    sorting.settle()
+    examples = user.panel.folder.review.kinds_path
+    assert "kind" not in sorting.session.smear.table and not examples.exists()
+    sorting.menu("Resume")
+    assert sorting.told and len(accv.Kinds.load(examples)) == len(accv.Kinds.load(EXAMPLES))

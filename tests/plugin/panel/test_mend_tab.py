@@ -4,6 +4,7 @@ import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
+import napari_accv as accv
 from napari_accv import io
 
 CONTROL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
@@ -11,7 +12,7 @@ CONTROL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftM
 
 class Mending:
     def __init__(self, user):
-        self.user, self.result = user, user.panel.session.result
+        self.user, self.session = user, user.panel.session
         self.canvas = user.viewer.window._qt_viewer.canvas.native
 
     def key(self, name, modifiers=Qt.KeyboardModifier.NoModifier):
@@ -19,7 +20,7 @@ class Mending:
         self.user.wait()
 
     def stroke(self, *pixels):
-        self.user.drag(*map(self.result.image.data_to_world, pixels))
+        self.user.drag(*map(self.session.view.image.data_to_world, pixels))
 
     @property
     def table(self):
@@ -62,9 +63,7 @@ def segmented(smear):
 
 @pytest.fixture
 def mending(user, smear, segmented):
-    picture = io.Picture(smear[0], axes="YXC", rgb=True)
-    user.panel.session.show_picture(picture, "field", segmented)
-    user.wait()
+    user.show(segmented)
     return Mending(user)
 
 
@@ -96,12 +95,12 @@ def test_every_tool_by_its_key_and_all_undone_and_redone(user, mending):
     mending.key("T")
     mending.stroke(places[2])
     done("Retyped", count)
-    assert user.panel.verdict.counts.text().startswith(f"2 white cells, {count - 2} red cells")
+    assert user.panel.counts.counts.text().startswith(f"2 white cells, {count - 2} red cells")
 
     for state in states[-2::-1]:
         mending.key("Z", CONTROL)
         mending.assert_on_view(state)
-    assert not mending.result.outcome.is_edited
+    assert not mending.session.smear.is_edited
     assert not user.button("Undo").isEnabled()
     for state in states[1:]:
         mending.key("Z", CONTROL | SHIFT)
@@ -109,7 +108,7 @@ def test_every_tool_by_its_key_and_all_undone_and_redone(user, mending):
 
     mending.key("Escape")
     mending.stroke(places[2])
-    assert mending.result.picked_cell == third
+    assert mending.session.picked_cell == third
 
 
 def test_what_cannot_be_used_says_why_and_the_mouse_is_given_back(user, mending):
@@ -149,21 +148,23 @@ def test_edits_survive_run_saving_and_reopening(user, mending, tmp_path):
     user.press("Undo")
     assert painted in mending.table.index
     user.press("Redo")
-    edited, half = mending.table, mending.result.smear.outlines[cut]
+    edited, half = mending.table, mending.session.smear.outlines[cut]
 
     def run_again():
         user.press("Run")
         assert "Your edits were kept." in user.status
         assert mending.table["type"].to_dict() == edited["type"].to_dict()
-        assert np.array_equal(mending.result.smear.outlines[cut], half)
+        assert np.array_equal(mending.session.smear.outlines[cut], half)
         assert not user.layer("classes").data[gap]
-        assert mending.result.outcome.is_edited
+        assert mending.session.smear.is_edited
         assert not [layer for layer in user.viewer.layers if layer.name.startswith("edited")]
 
     controls = user.panel.controls
     controls.settings = controls.settings.replace(smoothness=2.0)
     run_again()
-    assert not user.button("Undo").isEnabled()
+    user.press("Undo")
+    assert painted in mending.table.index and "other settings" in user.status
+    user.press("Redo")
     user.save(tmp_path / "field.accv")
     user.viewer.layers.clear()
     user.open(tmp_path / "field.accv")
@@ -185,23 +186,24 @@ def test_a_run_that_cannot_keep_the_edits_sets_them_aside(user, mending):
     user.panel.inputs.mode.value = "phases"
     user.press("Run")
     assert np.array_equal(user.layer("edited cells").data, cells)
+    user.press("Undo")
+    assert np.array_equal(user.layer("cells").data, cells)
 
 
-def test_a_stopped_run_is_not_saved_without_the_edits(user, mending, tmp_path):
+def test_a_stopped_run_is_saved_with_the_edits(user, mending, tmp_path):
     QTest.keyClick(user.panel.cells.view, Qt.Key.Key_D)  # as after a click on a row
     mending.stroke(mending.centre(1))
     user.start_paused()
     user.press("Stop")
     user.save(tmp_path / "field.accv")
-    assert "press Run" in user.status
-    assert not (tmp_path / "field.accv").exists()
+    assert 1 not in accv.load(tmp_path / "field.accv").outlines
 
 
 def test_cells_of_a_plane_that_is_not_on_view_are_left_alone(user, smear, segmented):
     stack = io.Picture(np.stack([smear[0]] * 2), axes="TYXC", rgb=True)
-    user.panel.session.show_picture(stack, "stack", segmented)
-    user.wait()
-    mending, dims, counts = Mending(user), user.viewer.dims, user.panel.verdict.counts
+    user.viewer.add_image(stack.data, rgb=True)
+    user.press("Run")
+    mending, dims, counts = Mending(user), user.viewer.dims, user.panel.counts.counts
     place, count = mending.centre(1), len(mending.table)
     user.press("Delete")
     dims.set_current_step(0, 1 - dims.current_step[0])
@@ -217,10 +219,9 @@ def test_cells_of_a_plane_that_is_not_on_view_are_left_alone(user, smear, segmen
 def test_a_calibrated_picture_is_mended_beside_one_that_is_not(user, smear, segmented):
     user.viewer.add_image(smear[0], name="plain")
     picture = io.Picture(smear[0], axes="YXC", rgb=True, spacing={"Y": 0.5, "X": 0.5})
-    user.panel.session.show_picture(picture, "field", segmented)
-    user.wait()
+    user.show(segmented, picture=picture)
     mending = Mending(user)
-    mending.result.pick(1, go=True)
+    mending.session.pick(1, go=True)
     user.press("Delete")
     user.drag(user.viewer.scene.camera.center[1:])
     assert user.status == "Deleted white cell 1."

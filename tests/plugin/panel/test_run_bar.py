@@ -70,7 +70,7 @@ def test_contours_follow_the_fields_in_the_colours_of_their_phases(user, viewer,
     viewer.add_image(shapes[0])
     user.press("Run")
     user.panel.fields.value = True
-    contours, fields = user.layer("contours"), [user.layer(f"field {n}") for n in (1, 2)]
+    contours, fields = user.layer("contours"), [user.layer(f"phase field {n}") for n in (1, 2)]
     phases = user.layer("phases")
     assert len(np.unique(contours.edge_color, axis=0)) > 1
     for path, colour in zip(contours.data, contours.edge_color, strict=True):

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from qtpy.QtCore import Qt, QThreadPool
@@ -83,11 +87,38 @@ def test_closing_the_viewer_ends_the_run(open_window, user_of, shapes, by_its_fr
     viewer.add_image(shapes[0])
     user = user_of(viewer)
     user.start_paused()
-    task = user.panel.runner.task
+
     (user.panel.native.window() if by_its_frame else viewer).close()
     user.wait()
-    assert task.is_idle.is_set()
+
     assert_no_thread_is_left()
+
+
+CLOSED_AT_ONCE = """
+import atexit, time
+from qtpy.QtCore import QThreadPool
+atexit.register(lambda: print("threads left:", QThreadPool.globalInstance().activeThreadCount()))
+import napari
+from superqt.utils import WorkerBase
+from napari_accv.plugin.work import solving
+
+# As after installing: the worker is busy when the window closes, and slow to wind down.
+take_over, run = solving.take_over, WorkerBase.run
+solving.take_over = lambda mode: time.sleep(1) or take_over(mode)
+WorkerBase.run = lambda worker: run(worker) or time.sleep(1)
+viewer = napari.Viewer()
+viewer.open_sample("napari-accv", "four_phases")
+viewer.window.add_plugin_dock_widget("napari-accv", "Segment")[1].run_bar.run.native.click()
+viewer.close()
+"""
+
+
+def test_python_does_not_end_under_the_first_run(open_window, tmp_path):
+    ended = subprocess.run(
+        [sys.executable, "-c", CLOSED_AT_ONCE], capture_output=True, text=True, timeout=300,
+        env=os.environ | {"NAPARI_CONFIG": str(tmp_path / "settings.yaml")},
+    )  # fmt: skip
+    assert (ended.returncode, ended.stdout.strip()) == (0, "threads left: 0"), ended.stderr
 
 
 @pytest.mark.parametrize("error", [RuntimeError("boom"), MemoryError()])

@@ -21,7 +21,7 @@ def test_contours_favour_no_field_and_surround_only_what_is_labelled():
     for left in range(10, 170, 20):
         fields[0, 5:25, left : left + 10] = 1
     fields[1, 30:34, 10:14] = 1
-    assert [contour.field for contour in trace_contours(fields, 3, "black")[0]] == [0, 1, 0]
+    assert [contour.phase_field for contour in trace_contours(fields, 3, "black")[0]] == [0, 1, 0]
     phases = 2 * ((fields[0] > 0) & (np.arange(200) < 45))
     found = [(contour.field, contour.colour) for contour in trace_contours(fields, 20, phases)[0]]
     assert found == [(0, phase_colours(2)[2])] * 2

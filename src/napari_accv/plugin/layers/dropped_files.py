@@ -43,11 +43,7 @@ def watch_drops(viewer: Any) -> None:
 
 
 def _layer_added(event: Any) -> None:
-    layer, layers = event.value, event.source
-    _calibrate(layer, layers)
-    if tag_of(layer).role in ("classes", "labels") and layer.source.path:
-        # napari selects each layer as it comes, which leaves the contours selected.
-        QTimer.singleShot(0, lambda: layer in layers and layers.selection.select_only(layer))
+    _calibrate(event.value, event.source)
 
 
 def _reread(layer: Image, path: Path, layers: Any) -> bool:

@@ -101,6 +101,7 @@ class View:
             if painting := document.paintings.get(role):
                 outputs.written[role] = data
                 document.set_painting(role, replace(painting, labels=data, is_by_hand=True))
+                self.changed.emit()
             elif role in self._roles() and tag.window == document.finished_result().place.window:
                 # Only the strokes count, as the layer may show a run under way.
                 outputs.written[role] = data
@@ -134,6 +135,11 @@ class View:
             yield self.outputs.remove(role, keep=True)
         self.document.set_painting(role, painting)
         yield from self.show_painting(role) if painting else [self.outputs.remove(role)]
+
+    def hand_over_result(self) -> list[str]:
+        """Before a run that cannot keep the edits: the user gets the layers that show them."""
+        notes = [self.outputs.remove(role, keep=True) for role in self._roles()]
+        return list(filter(None, notes))[:1]
 
     def show(self, request: Request, frame: Frame, with_fields: bool) -> Redraws:
         """Put a frame of a run on screen, one piece at a time."""

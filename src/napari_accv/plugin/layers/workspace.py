@@ -37,12 +37,13 @@ class Workspace:
         self._timer = QTimer()
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self.catch_up)
-        viewer.layers.events.connect(self._notice, position="first")
+        viewer.layers.events.connect(self._notice)
         for layer in viewer.layers:
             self._adopt(layer)
 
     def view_of(self, image: Image) -> View:
         """An image that has none gets an empty document."""
+        self._adopt(image)
         for view in self.views:
             if image is view.image or image in view.channels:
                 return view
@@ -87,6 +88,12 @@ class Workspace:
             self.views.append(view := View(self.viewer, None, tag.document))
         if tag.role:
             view.outputs.adopt(layer)
+            # napari selects each layer as it comes, which would leave the contours selected.
+            if front := view.layers.get("classes") or view.layers.get("labels"):
+                layers = self.viewer.layers
+                QTimer.singleShot(
+                    0, lambda: front in layers and layers.selection.select_only(front)
+                )
         elif isinstance(layer, Image):
             view.channels = (*(view.channels or [view.image]), layer) if view.image else ()
             view.outputs.image = view.image or layer

@@ -31,7 +31,9 @@ class RunBar:
         self.run.native.setStyleSheet("font-weight: bold")
         self.pause = button("Pause", "Hold the run, or let it go on.", self._toggle_pause)
         self.step = button("Step", "Take one iteration, and wait.", self._step)
-        self.stop = button("Stop", "End the run, and keep what is on screen.", runner.stop)
+        self.stop = button(
+            "Stop", "End the run. An unfinished smear gives way to the earlier result.", runner.stop
+        )
         self._buttons = row(self.initialize, self.run, self.pause, self.step, self.stop)
 
         self.progress = QProgressBar()

@@ -118,7 +118,16 @@ class Session:
                 remarks += filter(None, view.set_painting(role, None))
         request, painted = self.request(), view.document.painted
         source, seeds = request.source, view.document.paintings.get("seeds")
-        here = source.window, request.mode
+        here, result = (source.window, request.mode), view.document.result
+        for role in view.layers.keys() & PAINTINGS:
+            if (shape := view.layers[role].data.shape) != view.outputs.written[role].shape:
+                raise InputError(
+                    f"The shape of the {role} is {shape}, but the image's is "
+                    f"{source.window.layer_shape}; delete the layer {view.layers[role].name}."
+                )
+        if result is not None and result.is_edited:
+            fits = (result.place.window, result.mode) == here and not view.document.is_outdated
+            remarks += [] if fits and result.sets else view.hand_over_result()
         used = {role: own.labels for role, own in painted.items() if (own.window, own.mode) == here}
         if used:
             remarks.append(f"Your {' and '.join(x for x in PAINTINGS if x in used)} were used.")

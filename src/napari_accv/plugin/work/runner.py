@@ -16,7 +16,7 @@ from weakref import WeakSet
 
 from napari.qt.threading import thread_worker
 from psygnal import Signal
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt, QThreadPool, QTimer
 
 from napari_accv.errors import InputError
 
@@ -70,7 +70,6 @@ class Task:
     error: Exception | None = None
     #: Set on stopping or cancelling, for work that can end between its steps.
     interrupt: threading.Event = field(default_factory=threading.Event)
-    is_idle: threading.Event = field(default_factory=threading.Event)
 
     @property
     def draws(self) -> bool:
@@ -87,10 +86,11 @@ _started: WeakSet[Task] = WeakSet()
 
 @atexit.register
 def _end_tasks() -> None:
-    """Python must not shut down under a worker."""
+    """Python must not shut down under a worker, even one that has only its signals left to send."""
     for task in list(_started):
         task.cancel()
-        task.is_idle.wait(60)
+    if (pool := QThreadPool.globalInstance()) is not None:
+        pool.waitForDone()
 
 
 def _timed_frame(task: Task, render: Callable[[bool], Any]) -> Any:
@@ -175,6 +175,7 @@ class Runner:
         task = self._running = self._waiting
         self._waiting = None
         if task is not None:
+            _started.add(task)
             work = self._work(task)
             worker = thread_worker(lambda: (yield from work))()
             # napari quits workers as its window closes, and would leave the work half done.
@@ -184,14 +185,11 @@ class Runner:
             worker.start()
 
     def _work(self, task: Task) -> Generator[tuple[Step | None, Any], None, None]:
-        _started.add(task)
         try:
             with closing(task.steps), ThreadPoolExecutor(1) as renderer:
                 yield from self._drive(task, renderer)
         except Exception as error:  # a RuntimeError would end the worker without a signal
             task.error = task.error if task.cancelled else error
-        finally:
-            task.is_idle.set()
 
     def _drive(self, task: Task, renderer: Executor) -> Iterator[tuple[Step | None, Any]]:
         last = shown = None

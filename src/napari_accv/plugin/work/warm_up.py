@@ -17,8 +17,6 @@ from pint import get_application_registry
 from napari_accv.plugin.work.runner import Step
 from napari_accv.settings import Settings
 
-# Python must not shut down under a compiler, but need not wait for ever.
-_EXIT_SECONDS = 60
 _stop = threading.Event()
 #: They outlast the rehearsal, since a task that takes over still needs their kernels.
 _helpers = ExitStack()
@@ -45,14 +43,13 @@ def take_over(mode: str) -> Iterator[Step]:
         yield Step("Finding the seeds…", 0.0)
     else:
         yield Step("Preparing… After installing, the first run compiles for up to a minute.")
-    if is_busy():
-        _thread.join()  # two threads that import the same modules can block each other
+    wait()
     _prepare_layers()
     _ready.add(mode)
 
 
 def wait() -> None:
-    """Before the GUI thread uses the engine itself."""
+    """Before another thread uses the engine: two that import the same modules can deadlock."""
     if is_busy():
         _stop.set()
         _thread.join()
@@ -108,7 +105,5 @@ _thread = threading.Thread(target=_work, name="napari-accv warm-up", daemon=True
 
 @atexit.register
 def _end() -> None:
-    _stop.set()
-    if is_busy():
-        _thread.join(_EXIT_SECONDS)
+    wait()  # Python must not shut down under a compiler
     _helpers.close()

@@ -9,12 +9,11 @@ import napari_accv as accv
 from napari_accv import io
 from napari_accv.geometry.polygons import polygon_mask
 from napari_accv.model.image import check_image
-from napari_accv.plugin.layers.geometry import Planes, Window
-from napari_accv.plugin.layers.outcome import Outcome
+from napari_accv.plugin.document.document import Document, Painting
 from napari_accv.plugin.layers.whole_outlines import outline_contours
-from napari_accv.result.mend.painting import follow_edit
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.snapshot import Smear
+from napari_accv.result.place import Place, Window
+from napari_accv.result.plane import Plane
+from napari_accv.result.provenance import Provenance, pixel_digest
 
 SHAPE = (100, 140)
 
@@ -32,9 +31,13 @@ def drawn(centres):
     for name, outline in outlines.items():
         cells[polygon_mask(outline, box)] = name
     platelets = polygon_mask(platelet, box).astype(np.int32)
-    labelling = Labelling((cells > 0).astype(np.uint8), cells, platelets, outlines, {1: platelet})
     pixels = np.where(cells[..., None] > 0, (200, 120, 130), 240).astype(np.uint8)
-    return Smear.from_labelling(labelling, check_image(pixels), warnings=("Look twice.",))
+    plane = Plane(
+        (cells > 0).astype(np.uint8), {"cells": cells, "platelets": platelets},
+        {"cells": outlines, "platelets": {1: platelet}}, image=check_image(pixels),
+    )  # fmt: skip
+    made_by = Provenance(pixels={0: pixel_digest(pixels)})
+    return accv.Smear({0: plane}, Place.whole(SHAPE), made_by, None, 30, ("Look twice.",))
 
 
 @pytest.fixture(scope="module")
@@ -43,18 +46,12 @@ def overlapping():
 
 
 @pytest.fixture
-def result(user, overlapping):
-    show(user, overlapping, "first")
-    return user.panel.session.result
+def session(user, overlapping):
+    user.show(overlapping, "first")
+    return user.panel.session
 
 
-def show(user, smear, name, **options):
-    picture = io.Picture(smear.image.pixels, axes="YXC", rgb=True)
-    user.panel.session.show_picture(picture, name, smear, **options)
-    user.wait()
-
-
-def test_outlines_cross_and_an_edit_redraws_only_its_own(user, result, overlapping):
+def test_outlines_cross_and_an_edit_redraws_only_its_own(user, session, overlapping):
     contours = user.layer("contours")
     assert (
         shapely.Polygon(contours.data[0]).intersection(shapely.Polygon(contours.data[1])).area > 100
@@ -64,37 +61,38 @@ def test_outlines_cross_and_an_edit_redraws_only_its_own(user, result, overlappi
         == user.layer("platelets").get_color(1).tolist()
     )
     before, heard = list(contours.data), []
-    result.changed.connect(lambda: heard.append(len(result.outcome.table)))
+    session.result_changed.connect(lambda: heard.append(len(session.smear.table)))
     cells = overlapping.cells * (overlapping.cells != 3)
-    result.replace(overlapping.with_labelling(follow_edit(overlapping.labelling, cells=cells)))
+    session.document.paint({"cells": cells})
     assert all(a is b for a, b in zip(contours.data, before[:2] + before[3:], strict=True))
     assert np.array_equal(user.layer("cells").data, cells)
-    assert user.panel.verdict.counts.text() == "0 white cells, 4 red cells and 1 platelet."
-    assert result.outcome.is_edited
-    result.replace(overlapping, is_edited=False)
+    assert user.panel.counts.counts.text() == "0 white cells, 4 red cells and 1 platelet."
+    assert session.smear.is_edited
+    session.document.undo()
     assert (heard, contours.nshapes) == ([4, 5], 6)
     pd.testing.assert_frame_equal(user.panel.cells.table, overlapping.table)
 
 
-def test_a_painted_cells_outline_and_row_follow_by_themselves(user, result, overlapping):
+def test_a_painted_cells_outline_and_row_follow_by_themselves(user, session, overlapping):
     half = np.nonzero((overlapping.cells == 3) & (np.arange(SHAPE[1]) > 70))
     user.layer("cells").data_setitem(half, 0)
-    user.wait(lambda: result.outcome.is_edited)
+    user.wait(lambda: session.smear.is_edited)
     user.wait()
     shares = user.panel.cells.table["area_px2"] / overlapping.table["area_px2"]
     assert np.allclose(shares, [1, 1, 0.52, 1, 1], atol=0.02)
-    assert result.smear.outlines[1] is overlapping.outlines[1]
+    assert session.smear.outlines[1] is overlapping.outlines[1]
     assert user.layer("contours").data[-1][:, 1].max() < 71.5
 
 
-def test_whole_outlines_and_added_columns_are_saved(user, viewer, result, overlapping, tmp_path):
-    result.add_columns(pd.DataFrame({"kind": ["sickle"]}, index=[1]), {1: "sickle"})
-    result.pick(2)
+def test_whole_outlines_and_added_columns_are_saved(user, viewer, session, overlapping, tmp_path):
+    table = overlapping.table.assign(kind=["sickle", *[None] * 4])
+    session.document.show_kinds(table, {1: "sickle"})
+    session.pick(2)
     user.save(tmp_path / "first.accv")
     viewer.layers.clear()
     user.open(tmp_path / "first.accv")
-    assert np.array_equal(result.smear.outlines[1], overlapping.outlines[1])
-    assert (result.outcome.warnings, result.outcome.assigned_kinds) == (
+    assert np.array_equal(session.smear.outlines[1], overlapping.outlines[1])
+    assert (session.smear.warnings, session.document.assigned_kinds) == (
         ("Look twice.",),
         {1: "sickle"},
     )
@@ -108,28 +106,30 @@ def test_whole_outlines_and_added_columns_are_saved(user, viewer, result, overla
         assert shapely.Polygon(regions[0].polygons[0][0]).area == pytest.approx(np.pi * 225, 0.01)
 
 
-def test_the_next_picture_takes_over_the_layers_and_the_pixel_size(user, viewer, result):
-    user.panel.cells.pixel_size.value = 0.5
-    user.wait()
-    layers, other = list(viewer.layers), drawn([(50, 50)])
+def test_the_next_picture_takes_over_the_layers(user, viewer, session):
+    layers, other, first = list(viewer.layers), drawn([(50, 50)]), session.document
     user.layer("cells").data[:3] = 9
-    show(user, other, "second")
+    user.show(other, "second")
     assert list(viewer.layers) == layers
     assert all(layer.name.endswith("second") for layer in layers)
-    assert np.array_equal(result.smear.cells, other.cells)
-    assert np.allclose(user.panel.cells.table["area_um2"], other.table["area_px2"] / 4)
-    show(user, other, "third", paintings={"corrections": np.eye(*SHAPE, dtype=np.uint8)})
-    assert np.array_equal(result.paintings()["corrections"], np.eye(*SHAPE))
-    assert "not applied" not in user.panel.verdict.warnings.text()
-    user.panel.session.show_picture(io.Picture(other.image.pixels, axes="YXC", rgb=True), "bare")
-    assert (result.outcome, [layer.name for layer in viewer.layers]) == (None, ["bare"])
+    assert np.array_equal(user.layer("cells").data, other.cells)
+    assert 9 in first.result.outlines and 9 not in session.smear.outlines
+
+    strokes = np.eye(*SHAPE, dtype=np.uint8)
+    painting = Painting(strokes, other.place.window, "smear", accv.Settings(), True, strokes)
+    session.view.show_document(Document(other, {"corrections": painting}))
+    user.wait()
+    assert np.array_equal(user.layer("corrections").data, strokes)
+    assert "not applied" not in user.panel.counts.warnings.text()
+    session.view.show_document(Document())
+    assert (session.smear, [layer.name for layer in viewer.layers]) == (None, ["second"])
 
 
-def test_oblong_pixels_are_measured_as_such(user, result, overlapping):
-    result.image.units, result.image.scale = "um", (0.2, 0.1)
-    user.wait(lambda: "area_um2" in result.outcome.table)
+def test_oblong_pixels_are_measured_as_such(user, session, overlapping):
+    session.view.image.units, session.view.image.scale = "um", (0.2, 0.1)
+    user.wait(lambda: "area_um2" in session.smear.table)
     expected = replace(overlapping, pixel_size=(0.2, 0.1)).table
-    pd.testing.assert_frame_equal(result.outcome.table, expected)
+    pd.testing.assert_frame_equal(session.smear.table, expected)
 
 
 def test_a_grey_picture_gives_red_cells(user, viewer, smear):
@@ -141,18 +141,15 @@ def test_a_grey_picture_gives_red_cells(user, viewer, smear):
 
 
 def test_no_two_planes_share_an_id(overlapping):
-    planes = Planes(Window((0, 0, 0), (2, *SHAPE), (1.0,) * 3), (1, 2))
-    outcome = Outcome.of(planes, {0: drawn([(50, 50)]), 1: overlapping})
-    edited = outcome.with_plane(0, drawn([(50, 50), (50, 100)]), is_edited=True)
+    place = Place(Window.whole((2, *SHAPE)), (1, 2))
+    stack = overlapping.placed(place, {0: drawn([(50, 50)]), 1: overlapping})
+    edited = stack.with_plane(0, drawn([(50, 50), (50, 100)]).planes[0])
     assert edited.table[["plane", "cell"]].to_numpy().tolist() == [
         [0, 1], [0, 7], *([1, name] for name in range(2, 7)),
     ]  # fmt: skip
-    assert dict(edited.labels())["cells"][0, 50, 100] == 7
+    assert edited.cells[0, 50, 100] == 7
 
 
 def test_a_crowded_plane_is_drawn_round_the_view_and_the_picked_cell(overlapping):
-    planes = Planes(Window((0, 0), SHAPE, (1.0, 1.0)), (0, 1))
-    contours = outline_contours(
-        overlapping.labelling, planes, 0, 30, middle=(70, 125), limit=2, picked=1
-    )
+    contours = outline_contours(overlapping, 0, middle=(70, 125), limit=2, picked=1)
     assert [(x.cell, x.is_picked) for x in contours] == [(1, True), (5, False)]
