@@ -61,8 +61,8 @@ def seconds(action):
     return time.perf_counter() - began
 
 
-def report(name, value, unit, target=""):
-    print(f"  {name:<52}{value:>9.2f} {unit:<3}{target}", flush=True)
+def report(name, value, unit):
+    print(f"  {name:<52}{value:>9.2f} {unit}", flush=True)
 
 
 def measure(viewer, panel, watch, image, mode, headless, repeats):
@@ -81,18 +81,18 @@ def measure(viewer, panel, watch, image, mode, headless, repeats):
     panel.inputs.mode.value = mode
     watch.wait(0.5)
     print(f"{mode}, {image.shape[0]} × {image.shape[1]}")
-    report("longest hold in the run that adds the layers", 1000 * run()[0], "ms", "target 150")
+    report("longest hold in the run that adds the layers", 1000 * run()[0], "ms")
     alone, shown, worst = [], [], []
     for _ in range(repeats):
         watch.wait(0.3)
         alone.append(seconds(headless))
         shown.append(seconds(lambda: worst.append(run())))
     alone, shown = statistics.median(alone), statistics.median(shown)
-    report("longest hold in later runs", 1000 * max(w[0] for w in worst), "ms", "target 150")
+    report("longest hold in later runs", 1000 * max(w[0] for w in worst), "ms")
     report("longest gap in later runs", 1000 * max(w[1] for w in worst), "ms")
     report("without a viewer", alone, "s")
     report("in the viewer", shown, "s")
-    report("ratio", shown / alone, "", "target 1.5")
+    report("ratio", shown / alone, "")
 
     freed, ended = [], []
     for share in (0.2, 0.45, 0.7):
@@ -104,7 +104,7 @@ def measure(viewer, panel, watch, image, mode, headless, repeats):
         freed.append(time.perf_counter() - began)
         watch.until(lambda: panel.runner.is_idle)
         ended.append(time.perf_counter() - began)
-    report("Stop, until the panel is free", 1000 * max(freed), "ms", "target 250")
+    report("Stop, until the panel is free", 1000 * max(freed), "ms")
     report("Stop, until the kept result is complete", 1000 * max(ended), "ms")
 
 

@@ -50,9 +50,9 @@ class Tour:
         tabs.setCurrentIndex([tabs.tabText(n) for n in range(tabs.count())].index(title))
 
     def look_at(self, cell):
-        result = self.panel.session.result
-        result.pick(cell, go=True)
-        height = CLOSE_UP * RED_CELL_DIAMETER * result.image.scale[0]
+        session = self.panel.session
+        session.pick(cell, go=True)
+        height = CLOSE_UP * RED_CELL_DIAMETER * session.view.image.scale[0]
         self.viewer.scene.camera.zoom = self.viewer.canvas.size[0] / height
 
     def picture(self):
@@ -115,7 +115,7 @@ def main(slide):
     for number, pixels in enumerate(itertools.islice(crowded_fields(), FIELDS), start=1):
         Image.fromarray(pixels).save(slide / f"field-{number}.png")
     tour = Tour()
-    viewer, panel, result = tour.viewer, tour.panel, tour.panel.session.result
+    viewer, panel, session = tour.viewer, tour.panel, tour.panel.session
     panel.folder.open(slide)
     tour.settle(lambda: panel.runner.is_idle)
     panel.cells.pixel_size.value = PIXEL_SIZE
@@ -129,7 +129,7 @@ def main(slide):
     tour.keep("crowded", 2200)
 
     # The most overlapped of the red cells that lie well inside the field.
-    table = result.outcome.table
+    table = session.smear.table
     places = table[["y_px", "x_px"]].to_numpy()
     margins = np.minimum(places, FIELD_SHAPE - places).min(axis=1)
     inner = table[(table["type"] == "red") & (margins > CLOSE_UP * RED_CELL_DIAMETER / 2)]
@@ -137,12 +137,12 @@ def main(slide):
     tour.look_at(cell)
     tour.keep(milliseconds=2200)
     tour.save_animation()
-    result.pick(None)
-    result.layers["classes"].visible = False
+    session.pick(None)
+    session.layers["classes"].visible = False
     tour.settle()
     close_up = Image.fromarray(viewer.screenshot(flash=False)).convert("RGB")
     reduced(close_up).save(FOLDER / "close-up.png", optimize=True)
-    result.layers["classes"].visible = True
+    session.layers["classes"].visible = True
 
     tour.open_tab("Folder")
     tour.press(panel.folder_tab.run)
@@ -159,7 +159,7 @@ def main(slide):
     tour.look_at(cell)
     panel.mend.tools["split"].click()
     tour.keep("mend")
-    panel.folder.save_and_update()
+    panel.folder.folder.finish()
     viewer.close()
 
 

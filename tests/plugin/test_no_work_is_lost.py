@@ -103,6 +103,23 @@ def test_a_folders_edits_and_undo_outlast_paging_a_deleted_layer_and_run(user, v
     assert set(user.panel.cells.table["cell"]) == cells - {2, 3}
 
 
+@pytest.mark.parametrize("detour", ["phases", "other pixels"])
+def test_a_folders_edits_outlast_a_run_that_cannot_use_them(user, viewer, slide, detour):
+    cells = run_folder(user, slide)
+    delete(user, 2)
+    user.panel.folder.save()
+    if detour == "phases":
+        user.panel.inputs.mode.value = "phases"
+        user.press("Run")
+        user.panel.inputs.mode.value = "smear"
+    else:
+        viewer.layers[0].data = viewer.layers[0].data[::-1]
+    user.press("Run")
+    user.press("Next")
+    user.press("Previous")
+    assert set(user.panel.cells.table["cell"]) == cells - {2}
+
+
 def test_a_folders_tables_follow_edits_and_the_pixel_size_by_themselves(user, viewer, slide):
     cells, out = run_folder(user, slide), slide / "accv-results"
 

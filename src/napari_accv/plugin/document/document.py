@@ -12,7 +12,7 @@ from psygnal import Signal
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.result.mend.history import History
-from napari_accv.result.place import PixelSize, Window
+from napari_accv.result.place import PixelSize, Place, Window
 from napari_accv.result.plane import Edits
 from napari_accv.result.result import Result
 from napari_accv.settings import Settings
@@ -62,6 +62,8 @@ class Document:
         self.new_pixels: Mapping[int, str] = {}
         #: Counts the user's steps, and says which of them was saved last.
         self.revision = self.saved_revision = 0
+        #: Edited results of other regions or modes, whose edits hold again if a run goes back.
+        self._left: dict[tuple[str, Place], Result] = {}
 
     def __deepcopy__(self, _: Any) -> Document:
         return self  # a copy of a layer's metadata must not copy the work
@@ -73,7 +75,7 @@ class Document:
     @property
     def is_by_hand(self) -> bool:
         """It holds something that pressing Run would not give again."""
-        return bool(self.painted) or (self.result is not None and self.result.is_edited)
+        return bool(self.painted or self._left or (self.result and self.result.is_edited))
 
     @property
     def has_unsaved_work(self) -> bool:
@@ -91,28 +93,27 @@ class Document:
 
         Returns what the user should know. If edits have to give way, Undo brings them back.
         """
-        earlier, result, notes = self.result, fresh, []
+        last, result, notes = self.result, fresh, []
         strokes = given.get("corrections")
         if strokes is not None and (corrections := self.paintings.get("corrections")):
             applied = 0 if corrections.applied is None else corrections.applied
             strokes = ((strokes > 0) & (strokes != applied)).reshape(fresh.place.window.shape)
-        if earlier is not None:
-            is_same_image = earlier.provenance.has_same_pixels(fresh.provenance)
-            fits = is_same_image and (earlier.mode, earlier.place) == (fresh.mode, fresh.place)
-            if fits:
+        if last is not None:
+            self._left[last.mode, last.place] = last
+            earlier = self._left.pop((fresh.mode, fresh.place), None)
+            self._left = {key: own for key, own in self._left.items() if own.is_edited}
+            if earlier is not None and earlier.provenance.has_same_pixels(fresh.provenance):
                 result = _with_edits(fresh, earlier, strokes)
-            if earlier.is_edited and not 0 < earlier.edit_count == result.edit_count:
-                self.history.record(earlier, result, "Ran again.")
-                self.revision += 1
-                notes.append(_why_edits_gave_way(earlier, is_same_image, fits))
-            elif is_same_image:
-                self.history.rebase(earlier, result)
-                notes += ["Your edits were kept."] * earlier.is_edited
+                # A stroke can take a whole cell away, which must not pass unseen.
+                if np.any(strokes) and counts(earlier) != counts(result):
+                    notes.append(f"Before: {counts(earlier)}")
+            is_whole = earlier is last and 0 < last.edit_count == result.edit_count
+            if last.is_edited and not is_whole:
+                self.history.record(last, result, "Ran again.")
+                notes.insert(0, _why_edits_gave_way(last, fresh))
             else:
-                self.history = History()
-            # A stroke can take a whole cell away, which must not pass unseen.
-            if fits and np.any(strokes) and counts(earlier) != counts(result):
-                notes.append(f"Before: {counts(earlier)}")
+                self.history.rebase(last, result)
+                notes[:0] = ["Your edits were kept."] * result.is_edited
         for role in given.keys() & self.paintings:
             self.paintings[role] = replace(self.paintings[role], applied=given[role])
         self.new_pixels = {}
@@ -179,6 +180,7 @@ class Document:
     def _travel(self, verb: str, result: Result, message: str) -> str:
         left = self.finished_result().provenance
         self.new_pixels = self.new_pixels or left.pixels
+        self._left.pop((result.mode, result.place), None)
         self._put(result)
         self._note_work()
         is_same_run = result.provenance.settings == left.settings
@@ -213,9 +215,11 @@ def _with_edits(fresh: Result, earlier: Result, strokes: Array | None) -> Result
     return result if result.edit_count else fresh
 
 
-def _why_edits_gave_way(earlier: Result, is_same_image: bool, fits: bool) -> str:
-    if fits and earlier.edit_count:
+def _why_edits_gave_way(last: Result, fresh: Result) -> str:
+    if (last.mode, last.place) != (fresh.mode, fresh.place):
+        return "Your edits are for another region or mode; Undo brings them back."
+    if not last.provenance.has_same_pixels(fresh.provenance):
+        return "Your edits were made on other pixels, and were not used."
+    if last.edit_count:
         return "Your edits were kept, but for those under new strokes or outside the mask."
-    cause = "another region or mode" if is_same_image else "other pixels"
-    were = "replaced" if fits else f"made on {cause}, and were not used"
-    return f"Your edits were {were}; Undo brings them back."
+    return "Your edits were replaced; Undo brings them back."

@@ -49,7 +49,8 @@ class Page:
         document = self.document
         if not self.has_changes or (result := document.result) is None:
             return False
-        if (result.mode, result.place) != ("smear", self._place) or document.is_outdated:
+        is_whole_field = (result.mode, result.place) == ("smear", self._place)
+        if not is_whole_field or result.provenance.pixels[0] != self._digest():
             return False  # the folder keeps what it has
         strokes = {
             role: own.labels
@@ -65,6 +66,9 @@ class Page:
         history = self.document.history
         if history.can_undo or history.can_redo:
             self._histories[self._key()] = history
+
+    def _digest(self) -> str:
+        return pixel_digest(self.picture.data[..., :3] if self.picture.rgb else self.picture.data)
 
     def _key(self) -> str:
         return self.field.content + _state(self.document.result)
