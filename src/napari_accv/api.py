@@ -27,7 +27,12 @@ def initialize(
     spacing: Sequence[float] | None = None,
     settings: Settings | None = None,
 ) -> Seeds:
-    """Find Multi-IGLIM's seeds. The arguments are those of `segment`.
+    """Find Multi-IGLIM's seeds.
+
+    Parameters
+    ----------
+    image, phases, mask, channel_axis, axes, spacing, settings
+        As for `segment`.
 
     Returns
     -------
@@ -122,7 +127,12 @@ def iterate(
     spacing: Sequence[float] | None = None,
     settings: Settings | None = None,
 ) -> Iterator[Snapshot]:
-    """Watch `segment` at work. The arguments are the same.
+    """Watch `segment` at work.
+
+    Parameters
+    ----------
+    image, phases, seeds, corrections, mask, channel_axis, axes, spacing, settings
+        As for `segment`.
 
     Returns
     -------

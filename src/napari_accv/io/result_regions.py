@@ -63,7 +63,7 @@ def with_plane_axes(result: Result, table: pd.DataFrame, axes: str) -> pd.DataFr
 
 
 def _regions(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
-    key, types, outlines = SETS[name].key, SETS[name].types, result.outlines_of(name)
+    key, types, outlines = SETS[name].key, SETS[name].type_names(table), result.outlines_of(name)
     rows, place = table.to_dict("records"), result.place
     if missing := [row[key] for row in rows if row[key] not in outlines]:
         raise InputError(
@@ -76,8 +76,7 @@ def _regions(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
     numbers = [n for n, x in table.items() if x.dtype.kind in "buif" and n not in _PLANE_COLUMNS]
     regions = []
     shapes = polygons_of([place.window.to_image(outlines[x[key]], place.axes[-2:]) for x in rows])
-    for row, kind, polygons in zip(rows, kinds, shapes, strict=True):
-        what = f"{row['type']} {key}" if len(types) > 1 else types[0].name
+    for row, what, kind, polygons in zip(rows, types, kinds, shapes, strict=True):
         region = Region(
             polygons,
             name=f"{what} {row[key]} {kind}".strip(),

@@ -28,7 +28,6 @@ _EDITS = ("drawn", "removed")
 
 
 def write_result(path: PathLike, result: Result) -> None:
-
     if Path(path).suffix.lower() != ".accv":
         raise InputError(f"{Path(path).name} is no name for a whole result; end it in .accv.")
     write_bundle(path, smear_bundle(result, own_picture(result)))
@@ -181,7 +180,7 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
     planes, digests = {}, dict(details["pixels"])
     for number in details["planes"] or range(place.count):
         classes, own = part(first.data, number), {n: part(x, number) for n, x in labels.items()}
-        if is_smear:
+        if is_smear or 0 <= classes.min() <= classes.max() < 256:
             classes, own = classes.astype(np.uint8), {n: x.astype(np.int32) for n, x in own.items()}
         if is_smear and not saved["cells"].outlines and bundle.table is None:
             from napari_accv.result.mend.painting import update_cells
@@ -240,7 +239,7 @@ def _earlier_details(bundle: Bundle, first: LabelImage, labels: dict[str, Any]) 
         "weights": None,
         "pixel_size": (height, width) if height and width and not is_in_pixels else None,
         "converged": True,
-        "means": np.full((len(first.names) or int(first.data.max()), 1), np.nan),
+        "means": np.full((max([*first.names, int(first.data.max())]), 1), np.nan),
         "energy": [],
     }
 

@@ -49,9 +49,6 @@ def look_up(table: Array, labels: Array) -> Array:
     return np.frombuffer(found, np.uint8).reshape(labels.shape)
 
 
-TWO_PHASES = Codes(np.arange(2), np.arange(2))
-
-
 def choose_codes(phases: Array, means: Array) -> Codes:
     """Codes in which phases that share a long border differ in one bit.
 

@@ -99,15 +99,8 @@ class Result:
 
     def type_counts(self) -> dict[str, int]:
         """How many objects there are of each type, such as "red cell"."""
-        counts = {}
-        for name, own in self.sets.items():
-            key, types = SETS[name].key, SETS[name].types
-            names = own.table["type"] + f" {key}" if len(types) > 1 else None
-            for each in types:
-                counts[each.name] = (
-                    len(own.table) if names is None else int(sum(names == each.name))
-                )
-        return counts
+        names = {name: list(SETS[name].type_names(own.table)) for name, own in self.sets.items()}
+        return {x.name: own.count(x.name) for name, own in names.items() for x in SETS[name].types}
 
     def label_images(self) -> dict[str, Array]:
         """The classes and each set's ids, in the shape of the window's layers."""

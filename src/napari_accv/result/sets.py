@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from napari_accv.palette import BACKGROUND, CLASS_COLOURS, CYTOPLASM, PLATELET_COLOUR, RED_CELL
 
@@ -25,6 +27,12 @@ class SetDefinition(NamedTuple):
     columns: tuple[str, ...] = ("size", "colour")
     #: The set that its objects lie inside. Sets with the same parent, or none, share no pixel.
     parent: str | None = None
+
+    def type_names(self, table: Any) -> Any:
+        """That of each row of the set's table."""
+        if len(self.types) == 1:
+            return np.full(len(table), self.types[0].name, object)
+        return (table["type"].astype(str) + f" {self.key}").to_numpy()
 
 
 RED = ObjectType("red cell", CLASS_COLOURS[RED_CELL], RED_CELL)

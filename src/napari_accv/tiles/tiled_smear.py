@@ -85,8 +85,10 @@ def segment_smear_tiles(
         image=scene.image,
     )
     # From what was read anyway: a slide is not read twice.
-    seen = repr([scene.shape, *(tile.claims.pixel_digest for tile in tiles)]).encode()
-    made_by = Provenance(settings, {0: hashlib.sha256(seen).hexdigest()}, weights=weights_digest())
+    seen = [tile.claims.pixel_digest for tile in tiles]
+    digest = hashlib.sha256(repr([scene.shape, *seen]).encode()).hexdigest()
+    is_whole = solved.size == len(seen) == 1
+    made_by = Provenance(settings, {0: seen[0] if is_whole else digest}, weights=weights_digest())
     return TiledSmear(
         {0: plane}, Place.whole(scene.shape), made_by, pixel_size, found.cell_diameter, warnings,
         tiling=tiling, tiles=tiles,

@@ -61,12 +61,14 @@ def _recorded(before: Plane, after: Plane, repainted: Array) -> Edits:
 def with_labels(before: Plane, classes: Array, labels: Mapping[str, Array]) -> Plane:
     """Label images that are in step already, with new outlines for the ids that changed.
 
-    A child goes with the part of its parent that it lay in.
+    A child is cut back to where there is a parent, and goes if that leaves under half of it.
     """
     labels = dict(labels)
     for name in labels:
         if (parent := SETS[name].parent) is not None:
-            labels[name] = labels[name] * (labels[parent] > 0)
+            ids, is_held = labels[name], labels[parent] > 0
+            stays = np.bincount(ids.ravel(), 2 * is_held.ravel() - 1) >= 0
+            labels[name] = ids * (is_held & stays[ids])
     after = replace(before, classes=classes, labels=labels, phase_fields=None)
     outlines = {
         name: _followed(before.outlines[name], before.labels[name], ids, after.taken(name))
