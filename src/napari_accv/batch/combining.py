@@ -20,9 +20,9 @@ from napari_accv.batch.ledger import InTheWayError, Ledger
 from napari_accv.batch.listing import Field, list_fields, version_note
 from napari_accv.batch.publishing import catch_up
 from napari_accv.batch.report_content import save_report
-from napari_accv.batch.smear_files import KEPT_PLATELETS
 from napari_accv.batch.summary import summary_table
 from napari_accv.io.tables import join_tables, write_table
+from napari_accv.result.sets import SETS
 from napari_accv.version import __version__
 
 REPORT = "report.html"
@@ -58,13 +58,13 @@ def combine(
         return
     if note := version_note(fields):
         notify(note)
-    platelets = [(name, ledger.kept(entry) / KEPT_PLATELETS) for name, entry in counted]
     writers: dict[str, Callable[[Path], None]] = {
         "summary.csv": lambda path: write_table(path, summary_table(fields)),
         REPORT: lambda path: save_report(path, ledger, fields),
-        "all-cells.csv": partial(join_tables, parts=[(n, ledger.rows(e)) for n, e in counted]),
-        "all-platelets.csv": partial(join_tables, parts=[p for p in platelets if p[1].exists()]),
     }
+    for name in SETS:
+        parts = [(source, path) for source, e in counted if (path := ledger.rows(e, name)).exists()]
+        writers[f"all-{name}.csv"] = partial(join_tables, parts=parts)
     taken = []
     for name, write in writers.items():
         try:

@@ -12,14 +12,12 @@ from typing import NamedTuple
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike
 from napari_accv.io.images import FORMAT_NAMES, IMAGE_SUFFIXES, list_series
+from napari_accv.result.sets import SETS
 
 RECORD_FOLDER = ".accv"
 _OWN_OUTPUT = re.compile(
-    r"(\.labels\.(tiff?|png|zarr)|\.overlay\.png|[.-](cells|phases|platelets)\.csv|\.accv|\.geojson"
-    r"|\.RoiSet\.zip)$",
-    re.IGNORECASE,
+    r"\.(labels\.(tiff?|png|zarr)|overlay\.png|accv|geojson|RoiSet\.zip)$", re.IGNORECASE
 )
-
 
 # What lies beside images and is plainly none. Any other unknown file may be one, so it is named.
 _DOCUMENT = re.compile(
@@ -128,4 +126,5 @@ def _is_folder(path: Path) -> bool:
 
 def _is_passed_over(path: Path) -> bool:
     is_hidden = path.name.startswith(".") and path.name != ".."
-    return is_hidden or bool(_OWN_OUTPUT.search(path.name))
+    tables = tuple(f"{mark}{name}.csv" for mark in ".-" for name in ("phases", *SETS))
+    return is_hidden or path.name.lower().endswith(tables) or bool(_OWN_OUTPUT.search(path.name))

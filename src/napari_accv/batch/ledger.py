@@ -161,12 +161,18 @@ class Ledger:
         """False while it is being published, and once the user has deleted its files."""
         return self.rows(entry).exists() and any((self.output / n).exists() for n in entry.outputs)
 
-    def rows(self, entry: Entry) -> Path:
-        """Where an entry's rows are kept for the combined table, safe from a spreadsheet."""
+    def rows(self, entry: Entry, name: str = "cells") -> Path:
+        """Where a set's rows, or the phases', are kept for combining, safe from a spreadsheet."""
+        if name != "cells":
+            return self.kept(entry) / f"{name}.csv"
         return self.path(entry.stem, entry.mode).with_suffix(".csv")
 
     def kept(self, entry: Entry) -> Path:
         return self.path(entry.stem, entry.mode).with_suffix(f".{KEPT}")
+
+    def unedited(self, stem: str) -> Path:
+        """A result without edits that the panel saved, until it is published."""
+        return self.folder / f"{stem}.unedited.accv"
 
     def marks(self, stem: str) -> Path:
         return self.folder / f"{stem}.marks"

@@ -120,7 +120,9 @@ def _with_record(ledger: Ledger, field: Field, entry: Entry, options: FolderOpti
     applies = {
         _MISSING: not is_there,
         _UNSURE: is_unsure,
-        _DISCARDED: entry.edits and not field.is_edited,
+        _PENDING if ledger.unedited(entry.stem).exists() else _DISCARDED: (
+            entry.edits and not field.is_edited
+        ),
         _OLD_SIZE: pixel_size != entry.options.get("pixel_size"),
     }
     return _warned(field, *(warning for warning, is_so in applies.items() if is_so))

@@ -25,6 +25,7 @@ def move_result(ledger: Ledger, old: Entry, origin: Ledger, home: Ledger, new: E
     steps += [(origin.rows(old), home.rows(new)), (origin.kept(old), home.kept(new))]
     if old.mode == "smear":
         steps += [(origin.marks(old.stem), home.marks(new.stem))]
+        steps += [(origin.unedited(old.stem), home.unedited(new.stem))]
         steps += [(origin.output / edits_name(old.stem), home.output / edits_name(new.stem))]
     outputs, replaced = ({names[n]: hashes[n] for n in hashes} for hashes in (old.outputs, own))
     write_entry(ledger.folder / _RECORD, replace(new, outputs=outputs, replaced=replaced))

@@ -12,7 +12,7 @@ from typing import Any
 from napari_accv.batch.entry import Entry, read_json, write_json
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.plan import Recipe
-from napari_accv.result.measure.columns import check_pixel_size
+from napari_accv.result.place import check_pixel_size
 from napari_accv.settings import OPTIONS, Settings
 
 #: Plain values by name, as they are recorded. The mask's path starts at the output folder.

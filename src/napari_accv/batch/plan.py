@@ -6,7 +6,7 @@ import dataclasses
 import hashlib
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,9 @@ from napari_accv.batch.finding import Scan
 from napari_accv.errors import InputError
 from napari_accv.io.record import known_settings
 from napari_accv.result.place import check_pixel_size
+from napari_accv.result.sets import SETS
 from napari_accv.settings import OPTIONS, Settings
 from napari_accv.tiles.limits import fits_whole
-from napari_accv.version import __version__
 
 #: Further formats, and the ending of each one's file.
 EXTRAS = {"png": "labels.png", "accv": "accv", "rois": "RoiSet.zip", "geojson": "geojson"}
@@ -84,9 +84,8 @@ class Job:
     #: Labels that are measured as they are, in place of solving.
     saved: Path | None = None
     kinds: Path | None = None
-    #: The version that draws, or drew, the outlines. It is empty for the first release, which did
-    #: not look for platelets.
-    version: str = __version__
+    #: The sets of a smear that are saved. An earlier release did not look for all of them.
+    sets: tuple[str, ...] = field(default_factory=lambda: tuple(SETS))
 
     @property
     def is_edited(self) -> bool:
@@ -97,16 +96,17 @@ class Job:
         """The name of each label file, by its role."""
         if self.recipe.mode == "phases":
             return {"labels": f"{self.stem}.{self.suffix}"}
-        roles = ["classes", "cells", *(["platelets"] if self.version else [])]
-        return {role: f"{self.stem}.{role}.{self.suffix}" for role in roles}
+        return {role: f"{self.stem}.{role}.{self.suffix}" for role in ("classes", *self.sets)}
+
+    @property
+    def tables(self) -> dict[str, str]:
+        """The name of each table's file, by its set."""
+        names = ("phases",) if self.recipe.mode == "phases" else self.sets
+        return {name: f"{self.stem}.{name}.csv" for name in names}
 
     @property
     def table(self) -> str:
-        return f"{self.stem}.{'phases' if self.recipe.mode == 'phases' else 'cells'}.csv"
-
-    @property
-    def platelet_table(self) -> str:
-        return f"{self.stem}.platelets.csv"
+        return next(iter(self.tables.values()))
 
     @property
     def overlay(self) -> str:
@@ -117,8 +117,8 @@ class Job:
 
     @property
     def names(self) -> list[str]:
-        tables = [self.table, *([self.platelet_table] if "platelets" in self.layers else [])]
-        return [*self.layers.values(), *tables, self.overlay, *map(self.extra, self.extras)]
+        extras = map(self.extra, self.extras)
+        return [*self.layers.values(), *self.tables.values(), self.overlay, *extras]
 
     def _name(self, role: str, ending: str) -> str:
         """A smear's files name their role, so that both modes can share an output folder."""

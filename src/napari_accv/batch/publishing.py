@@ -59,9 +59,10 @@ def work_for(
             saved = edits
         elif old and may_reuse and not is_redone and old.has_outlines_of(entry):
             saved = _solved_outlines(ledger, old)
-    # The first release saved no platelets, and that alone does not make its results stale.
-    names = replace(job, version=old.version if old else __version__).names
-    is_current = ledger.rows(entry).exists() and ledger.is_current(entry, names)
+    # That an earlier release did not look for some set does not make its results stale.
+    sets = tuple(n for n in job.sets if n == "cells" or (old and job.tables.get(n) in old.outputs))
+    is_current = ledger.rows(entry).exists() and saved != ledger.unedited(entry.stem)
+    is_current = is_current and ledger.is_current(entry, replace(job, sets=sets).names)
     if old and is_current and (entry.edits or not is_redone):
         options = entry.options | {"settings": old.options.get("settings")}
         if options != old.options:
@@ -72,18 +73,20 @@ def work_for(
         ledger.check_free(entry, job.names)
     if saved is None:
         return Work(job, entry)
-    version, settings = read_origin(saved)
+    version, settings, sets = read_origin(saved)
     recipe = replace(job.recipe, settings=settings or job.recipe.settings)
     options = entry.options | {"settings": recipe.settings.to_dict()}
+    tally = old.tally if old and not old.edits else None
     return Work(
-        replace(job, recipe=recipe, saved=saved, version=version),
-        replace(entry, version=version, options=options, tally=old.tally if old else None),
+        replace(job, recipe=recipe, saved=saved, sets=sets),
+        replace(entry, version=version, options=options, tally=tally),
     )
 
 
 def _solved_outlines(ledger: Ledger, entry: Entry) -> Path | None:
     """The saved outlines of an unedited result, if they are whole and known to fit its image."""
-    saved = saved_labels(ledger, entry) if entry.content and not entry.edits else None
+    is_unedited = not entry.edits or ledger.unedited(entry.stem).exists()
+    saved = saved_labels(ledger, entry) if entry.content and is_unedited else None
     return saved if saved and (saved.suffix == ".accv" or _has_all(ledger, entry)) else None
 
 
@@ -101,6 +104,8 @@ def publish(ledger: Ledger, work: Work, staged: Staged | Exception) -> None:
         tally = replace(tally, cells_hash=entry.tally.cells_hash)  # the cells that were checked
     entry = replace(entry, outputs=staged.hashes, tally=tally)
     ledger.publish(entry, staged.folder, rows=job.table, partly=job.saved is not None)
+    if entry.mode == "smear" and not job.is_edited:
+        ledger.unedited(entry.stem).unlink(missing_ok=True)
 
 
 def catch_up(ledger: Ledger, staging: Path, skip: Collection[str] = ()) -> list[str]:
@@ -115,7 +120,8 @@ def catch_up(ledger: Ledger, staging: Path, skip: Collection[str] = ()) -> list[
         options = folder.sized(old.options)
         entry = replace(old, edits=edits, kinds=kinds, options=options, is_resaved=False)
         # It has no files if it was saved from the panel, or a kill came while it was published.
-        if old.stem in skip or (old.has_numbers_of(entry) and _has_all(ledger, old)):
+        is_current = old.has_numbers_of(entry) and _has_all(ledger, old)
+        if old.stem in skip or (is_current and not ledger.unedited(old.stem).exists()):
             continue
         if ledger.holds(old) and (edits or _solved_outlines(ledger, old)):
             scan, error = ledger.scan(old), attempt(_measure, ledger, staging, entry)

@@ -19,30 +19,21 @@ from napari_accv.batch.entry import Entry
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.listing import Field, version_note
 from napari_accv.batch.plan import KINDS_NAME
-from napari_accv.batch.smear_files import KEPT_PLATELETS, load_kinds
+from napari_accv.batch.smear_files import load_kinds
 from napari_accv.batch.summary import shares, total
 from napari_accv.errors import InputError
 from napari_accv.io.report import Histogram, histogram, write_report
+from napari_accv.result.sets import RED, SETS, ObjectType, object_types
 from napari_accv.settings import OPTIONS
 from napari_accv.sorting.kinds import Kinds
 
 # Base64 adds a third, and the text of a thousand fields about 1 MB.
 _MOST_PICTURE_BYTES = 15_000_000
 _UNITS = {"um": "µm", "px": "pixels"}
-_COLOURS = {
-    "red": palette.CLASS_COLOURS[palette.RED_CELL],
-    "white": palette.CLASS_COLOURS[palette.CYTOPLASM],
-    "platelet": palette.PLATELET_COLOUR,
-}
-_PLURALS = {"red": "Red cells", "white": "White cells", "platelet": "Platelets"}
-_CHARTS = [
-    *(("red", f"diameter_{unit}", f"diameter ({word})") for unit, word in _UNITS.items()),
-    *(("red", f"area_{unit}2", f"area ({word}²)") for unit, word in _UNITS.items()),
-    ("red", "circularity", "circularity"),
-    ("red", "eccentricity", "eccentricity"),
-    *(("white", f"diameter_{unit}", f"diameter ({word})") for unit, word in _UNITS.items()),
-    *(("platelet", f"diameter_{unit}", f"diameter ({word})") for unit, word in _UNITS.items()),
-]
+#: Columns and their titles. Every type gets a histogram of the first, and red cells of all.
+_DIAMETERS = {f"diameter_{unit}": f"diameter ({word})" for unit, word in _UNITS.items()}
+_CHARTS = _DIAMETERS | {f"area_{unit}2": f"area ({word}²)" for unit, word in _UNITS.items()}
+_CHARTS |= {name: name for name in ("circularity", "eccentricity")}
 
 
 def save_report(path: Path, ledger: Ledger, fields: Sequence[Field]) -> None:
@@ -60,10 +51,14 @@ def save_report(path: Path, ledger: Ledger, fields: Sequence[Field]) -> None:
         examples=_examples(ledger) if totals.kinds else None,
         settings=_settings(counted),
         legend={
-            **{_PLURALS[name]: colour for name, colour in _COLOURS.items()},
+            **dict(_legend(each) for each in dict.fromkeys([RED, *object_types().values()])),
             "Nuclei": palette.CLASS_COLOURS[palette.NUCLEUS],
         },
     )
+
+
+def _legend(object_type: ObjectType) -> tuple[str, str]:
+    return f"{object_type.name.capitalize()}s", object_type.colour
 
 
 def _share_a_folder(fields: Sequence[Field]) -> bool:
@@ -111,18 +106,19 @@ def _picture(ledger: Ledger, entry: Entry, size: str) -> bytes:
 
 
 def _histograms(ledger: Ledger, entries: Sequence[Entry]) -> Iterator[Histogram]:
-    wanted = {"type", "cut_by_border", *(column for _, column, _ in _CHARTS)}.__contains__
-    tables = [pd.read_csv(ledger.rows(entry), usecols=wanted) for entry in entries]
-    for entry in entries:
-        if (path := ledger.kept(entry) / KEPT_PLATELETS).exists():
-            tables.append(pd.read_csv(path, usecols=wanted).assign(type="platelet"))
-    if not (tables := [table for table in tables if len(table)]):
-        return
-    rows = pd.concat(tables, ignore_index=True)
-    rows = rows[~rows["cut_by_border"]]
-    for name, column, measure in _CHARTS:
-        if column in rows and len(values := rows[column][rows["type"] == name].dropna()):
-            yield histogram(f"{_PLURALS[name]}: {measure}", values.to_numpy(), _COLOURS[name])
+    wanted = {"type", "cut_by_border", *_CHARTS}.__contains__
+    for name, definition in SETS.items():
+        paths = filter(Path.exists, (ledger.rows(entry, name) for entry in entries))
+        if not (tables := [x for path in paths if len(x := pd.read_csv(path, usecols=wanted))]):
+            continue
+        rows = pd.concat(tables, ignore_index=True)
+        rows = rows[~rows["cut_by_border"]] if "cut_by_border" in rows else rows
+        for each in sorted(definition.types, key=lambda each: each.rank):
+            own = rows[definition.type_names(rows) == each.name]
+            plural, colour = _legend(each)
+            for column, measure in (_CHARTS if each == RED else _DIAMETERS).items():
+                if column in own and len(values := own[column].dropna()):
+                    yield histogram(f"{plural}: {measure}", values.to_numpy(), colour)
 
 
 def _strip(ledger: Ledger, entries: Sequence[Entry], name: str, kind: str) -> list[bytes]:

@@ -12,6 +12,7 @@ from napari_accv import io
 from napari_accv.arrays import Array
 from napari_accv.batch import publishing
 from napari_accv.batch.combining import REPORT, SPARE, combine
+from napari_accv.batch.content import digest_if_there
 from napari_accv.batch.entry import FIRST_RELEASE, Entry
 from napari_accv.batch.finding import RECORD_FOLDER, find_images, scans_in
 from napari_accv.batch.following import follow_images
@@ -20,14 +21,9 @@ from napari_accv.batch.listing import Field, describe, list_fields
 from napari_accv.batch.locking import sole_writer
 from napari_accv.batch.options import FolderOptions, request_pixel_size, usual_options
 from napari_accv.batch.plan import KINDS_NAME, Recipe, calibrated, edits_name, plan
+from napari_accv.batch.result_files import opaque_part
 from napari_accv.batch.review_notes import Marks, write_marks
-from napari_accv.batch.saved_smear import (
-    KEPT_LABELS,
-    SavedField,
-    reopen_smear,
-    saved_labels,
-    write_saved,
-)
+from napari_accv.batch.saved_smear import SavedField, reopen_smear, saved_labels, write_saved
 from napari_accv.batch.tally import tally_tables
 from napari_accv.errors import InputError
 from napari_accv.result.result import Result
@@ -117,8 +113,8 @@ class Review:
     ) -> Field:
         """Save a field as it is on view, and give it with its new counts.
 
-        It is saved as edits, which no run replaces, unless it is the first result of the field
-        and untouched.
+        It is saved as edits, which no run replaces, unless it is untouched and is the field's first
+        result or that of its run. So a field whose edits have all been undone is unedited again.
         """
         settings, version = smear.provenance.settings or Settings(), smear.provenance.version
         version = "" if version == FIRST_RELEASE else version
@@ -127,11 +123,11 @@ class Review:
         is_first = entry is None or not (entry.outputs or field.is_edited)
         if entry is None or is_first:
             entry = self._reserve(ledger, field, entry, {"settings": settings.to_dict()})
-        if is_first and not (smear.is_edited or strokes):
-            write_saved(ledger.kept(entry) / KEPT_LABELS, smear, picture)
-        else:
-            path = ledger.output / edits_name(field.stem)
-            write_saved(path, smear, picture, strokes)
+        path, other = ledger.output / edits_name(field.stem), ledger.unedited(field.stem)
+        if not (smear.is_edited or strokes) and (is_first or self._is_run(entry, smear, picture)):
+            path, other = other, path
+        write_saved(path, smear, picture, strokes)
+        other.unlink(missing_ok=True)
         tally = tally_tables(
             smear.table_of("cells"),
             smear.table_of("platelets") if version else None,
@@ -144,6 +140,16 @@ class Review:
             has_failed=False,
             content=entry.content,
         )
+
+    def _is_run(self, entry: Entry, smear: Result, picture: io.Picture) -> bool:
+        """Whether a result has the settings of the field's run, and a mask only if that had."""
+        recipe = Recipe.of("smear", entry.options, self.output)
+        recipe = replace(recipe, settings=smear.provenance.settings or Settings())
+        valid = smear.image and smear.image.valid
+        is_masked = valid is not None and not (valid == opaque_part(picture)).all()
+        mask = digest_if_there(recipe.mask) if recipe.mask else None
+        is_alike = recipe.fingerprint(mask, entry.hashed_size) == entry.recipe
+        return is_alike and is_masked == bool(mask)
 
     def _whereabouts(self, field: Field) -> tuple[Ledger, Field, Entry | None]:
         """Where a field's picture has its record now, as files may have moved since it was listed.

@@ -11,6 +11,7 @@ from napari_accv import io, palette
 from napari_accv.arrays import Array
 from napari_accv.batch.entry import FIRST_RELEASE, Entry
 from napari_accv.batch.ledger import Ledger
+from napari_accv.batch.plan import edits_name
 from napari_accv.batch.result_files import channels_of
 from napari_accv.errors import InputError
 from napari_accv.io.results import result_of
@@ -18,6 +19,7 @@ from napari_accv.result.modes import Smear
 from napari_accv.result.place import PixelSize, plain_pixel_size
 from napari_accv.result.provenance import pixel_digest
 from napari_accv.result.result import Result
+from napari_accv.result.sets import SETS
 from napari_accv.settings import Settings
 
 KEPT_LABELS = "labels.accv"
@@ -39,6 +41,8 @@ def pixel_size_of(picture: io.Picture) -> PixelSize | None:
 
 def saved_labels(ledger: Ledger, entry: Entry) -> Path | None:
     """The file from which a result can be opened again; None for a stack or a slide."""
+    if (path := ledger.unedited(entry.stem)).exists():
+        return path
     path = ledger.kept(entry) / KEPT_LABELS
     if not entry.version and not path.exists() and ledger.rows(entry).exists():
         with ledger.rows(entry).open(encoding="utf-8-sig") as rows:
@@ -60,10 +64,11 @@ def write_saved(
     io.write_bundle(path, io.smear_bundle(smear, layers=layers, **about))
 
 
-def read_origin(path: Path) -> tuple[str, Settings | None]:
-    """The version, as in `Entry`, and the settings that drew a saved smear."""
-    bundle = _read(path)
-    return "" if bundle.made_with == FIRST_RELEASE else bundle.made_with or "", bundle.settings
+def read_origin(path: Path) -> tuple[str, Settings | None, tuple[str, ...]]:
+    """The version, as in `Entry`, and the settings that drew a saved smear, and its sets."""
+    if (bundle := _read(path)).made_with == FIRST_RELEASE:
+        return "", bundle.settings, ("cells",)  # any platelets are only those that the user added
+    return bundle.made_with or "", bundle.settings, tuple(n for n in SETS if n in bundle.layers)
 
 
 def reopen_smear(path: Path, picture: io.Picture) -> SavedField:
@@ -77,7 +82,7 @@ def reopen_smear(path: Path, picture: io.Picture) -> SavedField:
     if smear.image is None or (saved != own and saved != pixel_digest(picture.data)):
         raise InputError(
             "The image has changed since it was segmented; run the folder again."
-            if path.name == KEPT_LABELS
+            if not path.name.endswith(edits_name(""))
             else f"The edits in {path.name} were made on other pixels; bring back that image, or "
             "move that file away to segment this one afresh."
         )

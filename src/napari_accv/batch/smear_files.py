@@ -23,8 +23,6 @@ from napari_accv.io.result_regions import result_regions
 from napari_accv.sorting.kinds import Kinds
 from napari_accv.tiles.tiled_smear import TiledSmear
 
-KEPT_PLATELETS = "platelets.csv"
-
 
 def save_smear(files: ResultFiles, smear: Any) -> Tally:
     """Stage all the files of a smear, and count its cells."""
@@ -43,17 +41,17 @@ def save_smear(files: ResultFiles, smear: Any) -> Tally:
         "classes", smear.classes, palette.CLASS_NAMES, palette.CLASS_COLOURS
     )
     _save_pictures(files, kept, smear, classes.data, tables)
-    for name in smear.sets.keys() & job.layers:
+    for name, table_name in job.tables.items():
         files.save_labels(name, smear.labels_of(name), {}, {})
-        tables[name] = files.save_table(f"{job.stem}.{name}.csv", tables[name])
+        tables[name] = files.save_table(table_name, tables[name])
         if name != "cells":
-            shutil.copyfile(files.folder / f"{job.stem}.{name}.csv", kept / f"{name}.csv")
+            shutil.copyfile(files.folder / table_name, kept / f"{name}.csv")
     if not isinstance(smear, TiledSmear):
         write_saved(kept / KEPT_LABELS, smear, files.picture)
     files.save_extras(classes, smear.with_tables(tables), lambda: result_regions(smear, tables))
     return tally_tables(
         tables["cells"],
-        tables["platelets"] if job.version else None,
+        tables["platelets"] if "platelets" in job.sets else None,
         cell_diameter=smear.cell_diameter and float(smear.cell_diameter),
         pixel_size=files.picture.pixel_size,
         warnings=list(smear.warnings),
