@@ -130,7 +130,7 @@ def energy(images: int | None) -> None:
     """The final energy against that of the float64 reference, run to convergence."""
     excess = []
     for _, image, _ in some_of("cellavision", min(images or 10, 10)):
-        result = accv.segment(image, phases=4)
+        *_, result = accv.iterate(image, phases=4)
         reference, start = reference_for(result, accv.Settings())
         excess.append(result.energy[-1] / reference.solve(start)[1] - 1)
     print(f"On {len(excess)} images: median {np.median(excess):+.2%}, worst {max(excess):+.2%}")

@@ -1,10 +1,13 @@
-"""Smears with cells of known kinds and exact labels, for the tests of sorting."""
+"""Smears with cells of known kinds and exact labels, and results made from labels."""
 
 import numpy as np
 
+from napari_accv.io.results import usual_diameter
 from napari_accv.model.image import check_image
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.snapshot import Smear
+from napari_accv.result.mend.painting import follow_painting
+from napari_accv.result.modes import Smear
+from napari_accv.result.place import Place
+from napari_accv.result.plane import Plane
 
 KINDS = ("round", "oval", "infected", "lobed", "mononuclear")
 
@@ -35,9 +38,24 @@ def draw(seed=0, shape=(4, 5), diameter=32, lamp=(235, 228, 220)):
     return pixels.clip(0, 255).astype(np.uint8), classes, cells, kinds
 
 
-def as_smear(pixels, classes, cells, **options):
-    labelling = Labelling.from_labels(classes, cells)
-    return Smear.from_labelling(labelling, check_image(pixels), **options)
+def as_smear(pixels, classes, cells, platelets=None, *, outlines=None, **options):
+    """`outlines` are by set. Without a `cell_diameter`, the labels give the scale."""
+    platelets = np.zeros(cells.shape, np.int32) if platelets is None else platelets
+    labels = {"cells": cells, "platelets": platelets}
+    plane = Plane.from_labels(classes, labels, outlines, image=check_image(pixels))
+    options.setdefault("cell_diameter", usual_diameter(plane))
+    return Smear({0: plane}, Place.whole(plane.shape), **options)
+
+
+def painted(smear, **label_images):
+    return smear.with_plane(0, follow_painting(smear.planes[0], label_images))
+
+
+def assert_same_objects(one, other):
+    """Of two results or planes."""
+    one, other = (x.planes[0] if isinstance(x, Smear) else x for x in (one, other))
+    np.testing.assert_equal(one.label_images, other.label_images)
+    np.testing.assert_equal(*({n: dict(x) for n, x in p.outlines.items()} for p in (one, other)))
 
 
 def drawn_smear(*arguments, **options):

@@ -17,7 +17,8 @@ MANUAL = "\n".join(
 
 
 def is_documented(name):
-    return re.search(rf"[`.]{name}[(`]", MANUAL)
+    """The manual's `plane` is a column of the tables, and not the method."""
+    return name != "plane" and re.search(rf"[`.]{name}[(`]", MANUAL)
 
 
 def public_functions():

@@ -11,34 +11,41 @@ import napari_accv
 
 PACKAGE = Path(napari_accv.__file__).parent
 LEAVES = {"arrays", "errors", "palette", "settings", "synthetic", "synthetic_smear", "version"}
-ENGINE = {"model", "smear", "io", "tiles", "sorting", "batch"}
+ENGINE = {"model", "geometry", "result", "smear", "io", "tiles", "sorting", "batch"}
 MAY_IMPORT = {
     **{leaf: set() for leaf in LEAVES},
     "model": set(),
-    "io": set(),
-    "smear": {"model"},
-    "tiles": {"model", "smear"},
-    "sorting": {"smear", "io"},
+    "geometry": {"model"},
+    "result": {"geometry", "model", "io"},
+    "io": {"result", "geometry", "model"},
+    "smear": {"result", "geometry", "model"},
+    "tiles": {"smear", "result", "geometry", "model"},
+    "sorting": {"io", "result", "geometry"},
     "batch": ENGINE,
     "api": ENGINE,
-    "__init__": {"api", "io", "sorting"},
+    "__init__": {"api", "io", "result", "sorting"},
     "plugin": ENGINE,
     "cli": ENGINE | {"plugin"},
 }
 STAGES = {
-    "plugin": {"layers": set(), "work": {"layers"}, "panel": {"work", "layers"}},
-    "smear": {
-        "detect": set(),
-        "outline": {"detect"},
-        "measure": {"detect", "outline"},
-        "mend": {"detect", "outline", "measure"},
+    "plugin": {
+        "document": set(),
+        "layers": {"document"},
+        "work": {"document", "layers"},
+        "panel": {"document", "layers", "work"},
     },
+    "result": {"measure": set(), "mend": {"measure"}},
+    "smear": {"detect": set(), "outline": {"detect"}, "mend": {"detect", "outline"}},
 }
 GUI = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "PyQt6", "PySide6"}
 
 
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imports_of(path, but_in=None):
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef) and node.name == but_in:
+            node.body = []
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -53,7 +60,14 @@ def test_imports_point_one_way(path):
     assert {name[1] for name in names if name[0] == "napari_accv"} <= {
         part, *LEAVES, *MAY_IMPORT[part],
     }  # fmt: skip
-    assert part == "plugin" or not GUI & {name[0] for name in names}
+    may_show = part == "plugin" and not path.is_relative_to(PACKAGE / "plugin" / "document")
+    assert may_show or not GUI & {name[0] for name in names}
+
+
+def test_a_result_reaches_files_only_when_it_is_saved():
+    for path in (PACKAGE / "result").rglob("*.py"):
+        names = imports_of(path, but_in="save" if path.name == "result.py" else None)
+        assert ["napari_accv", "io"] not in [name[:2] for name in names], path
 
 
 @pytest.mark.parametrize("package", STAGES)

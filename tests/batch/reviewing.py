@@ -5,9 +5,7 @@ import zipfile
 from pathlib import Path
 
 import pandas as pd
-
-from napari_accv import Settings
-from napari_accv.smear.labelling import Labelling
+from drawn_cells import painted
 
 
 def summary(out):
@@ -38,14 +36,7 @@ def unpack(version, folder):
 
 
 def delete_a_red_cell(review, field, opened=None):
-    picture, saved = opened or review.open(field)
-    old = saved.smear
+    picture, old, strokes = opened or review.open(field)
     cell = old.table.query("type == 'red'")["cell"].iloc[0]
-    kept = old.cells != cell
-    labelling = Labelling.from_labels(
-        old.classes * kept, old.cells * kept, old.platelets, old.outlines, old.platelet_outlines
-    )
-    review.save(
-        field, picture, old.with_labelling(labelling), settings=Settings(), version=saved.version
-    )
+    review.save(field, picture, painted(old, cells=old.cells * (old.cells != cell)), strokes)
     return cell

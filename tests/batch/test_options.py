@@ -9,6 +9,7 @@ import tifffile
 
 from napari_accv import InputError, Settings, io
 from napari_accv.batch import locking, one_file
+from napari_accv.batch.folder_run import run_folder
 from napari_accv.batch.review import Review
 from napari_accv.cli import main
 from tests.batch.reviewing import (
@@ -93,7 +94,9 @@ def test_each_image_keeps_its_own_size_and_a_new_one_takes_the_last(accv, save_s
     accv("smear in/b.png --pixel-size 0.5")
     assert "--pixel-size 0.5 (for 2 of 3 images)" in accv("smear in").err
     assert list(summary(out)["pixel_size_um"]) == [0.25, 0.5, 0.5]
-    assert "pixel_size" not in Review(out).run_options(Review(out).fields())
+    review = Review(out)  # as the panel runs it, with no size
+    list(run_folder(review.inputs(review.fields()), out, "smear", Settings()))
+    assert list(summary(out)["pixel_size_um"]) == [0.25, 0.5, 0.5]
     save_smear("in/a.png", 7)
     accv("smear in")
     assert list(summary(out)["pixel_size_um"]) == [0.25, 0.5, 0.5]
@@ -148,7 +151,7 @@ def test_setting_the_size_takes_no_lock_and_shows_at_once(review, accv, out):
         review.set_pixel_size(0.5)
         fields = review.fields()
         assert review.made_with(fields).pixel_size == 0.5
-        assert [review.open(field).saved.smear.pixel_size for field in fields] == [0.5] * 2
+        assert [review.open(field).smear.pixel_size for field in fields] == [0.5] * 2
         assert "new pixel size" in fields[0].warnings[-1]
     accv("smear in/a.png --pixel-size 0.25")  # the later word holds, for the image that it names
     assert list(summary(out)["pixel_size_um"]) == [0.25, 0.5]

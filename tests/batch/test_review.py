@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from drawn_cells import assert_same_objects
 
+import napari_accv as accv
 from napari_accv import InputError, Settings, __version__, io
-from napari_accv.batch import locking
+from napari_accv.batch import locking, one_file
 from napari_accv.batch.review import Review
-from tests.batch.reviewing import delete_a_red_cell, summary
+from tests.batch.reviewing import delete_a_red_cell, red_cells, summary, unpack
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 
@@ -27,7 +29,7 @@ def review(run, save_smear, out):
 def test_edits_reach_every_file_and_outlast_every_run(review, run, out):
     before, field = summary(out)["red_cells"], review.fields()[0]
     outlines, regions = (
-        review.open(field).saved.smear.outlines,
+        review.open(field).smear.outlines,
         io.read_regions(out / "a.cells.geojson"),
     )
     cell = delete_a_red_cell(review, field)
@@ -49,7 +51,7 @@ def test_edits_reach_every_file_and_outlast_every_run(review, run, out):
             cell not in pd.read_csv(out / "all-cells.csv").query("source == 'a.png'")["cell"].values
         )
         assert ("area_um2" in pd.read_csv(out / "a.cells.csv")) == ("pixel_size" in options)
-    for other, outline in review.open(field).saved.smear.outlines.items():
+    for other, outline in review.open(field).smear.outlines.items():
         np.testing.assert_array_equal(outline, outlines[other])
     assert list(summary(out)["edited"]) == [True, False]
     (out / "a.edited.accv").unlink()
@@ -115,7 +117,7 @@ def test_a_folder_of_the_first_release_resumes_opens_and_is_redone(run, save_sme
     assert np.isnan(table.loc["old.png", "platelets"])
 
     review = Review(out)
-    smear = review.open(review.fields()[1]).saved.smear
+    smear = review.open(review.fields()[1]).smear
     np.testing.assert_array_equal(smear.cells, cells)
     assert smear.pixel_size == 0.25
     delete_a_red_cell(review, review.fields()[1])
@@ -145,7 +147,87 @@ def test_a_folder_of_format_2_opens_with_its_edits_and_marks(run, tmp_path, out)
     fields = review.fields()
     assert [(f.is_edited, f.is_checked) for f in fields] == [(True, False), (False, True)]
     for stem, field in zip("ab", fields, strict=True):
-        smear = review.open(field).saved.smear
+        smear = review.open(field).smear
         cells = io.read_labels(out / f"{stem}.cells.labels.tif").data
         np.testing.assert_array_equal(smear.cells, cells)
         assert len(smear.outlines) == saved.loc[f"{stem}.png", "red_cells"] > 0
+
+
+def test_a_folder_of_format_3_opens_with_its_edits_and_marks(run, tmp_path, out):
+    """Never regenerate this fixture."""
+    unpack(3, tmp_path)
+    saved = summary(out)
+    assert [outcome.status for outcome in run("in", mode="smear").values()] == ["skipped"] * 3
+    review = Review(out)
+    fields = review.fields()
+    assert [(f.is_edited, f.is_checked, f.is_left_out) for f in fields] == [
+        (True, False, False), (False, True, False), (False, False, True),
+    ]  # fmt: skip
+    for field in fields:
+        smear = review.open(field).smear
+        cells = io.read_labels(out / f"{field.stem}.cells.labels.tif").data
+        np.testing.assert_array_equal(smear.cells, cells)
+        assert (smear.pixel_size, smear.edit_count) == (0.25, field.is_edited)
+    assert red_cells(out) == saved["red_cells"].iloc[:2].sum() > 0
+
+
+def files_in(out):
+    return {p.name: p.read_bytes() for p in out.glob("*.*") if p.suffix in (".csv", ".geojson")}
+
+
+@pytest.mark.parametrize("then", ["update", "run", "rename"])
+@pytest.mark.parametrize("is_published", [False, True])
+def test_a_field_whose_edits_are_undone_is_unedited_again(
+    review, run, out, tmp_path, monkeypatch, is_published, then
+):
+    review.mark(review.fields()[0], checked=True, left_out=False)
+    review.update()
+    before, opened = files_in(out), review.open(review.fields()[0])
+    monkeypatch.setattr(one_file, "solve_smear", None)
+    delete_a_red_cell(review, review.fields()[0], opened)
+    if is_published:
+        review.update()
+        assert files_in(out)["a.cells.csv"] != before["a.cells.csv"]
+    field = review.save(review.fields()[0], *opened)
+    assert not field.is_edited and not (out / "a.edited.accv").exists()
+    assert any("not in these" in text for text in review.fields()[0].warnings) == is_published
+    assert_same_objects(review.open(field).smear, opened.smear)
+    if then == "run":
+        assert run("in/a.png", mode="smear")["in/a.png"].status == "measured"
+    for old, new in ("az", "za") if then == "rename" else ():
+        (tmp_path / f"in/{old}.png").rename(tmp_path / f"in/{new}.png")
+        assert run("in", mode="smear")[f"in/{new}.png"].status in ("measured", "skipped")
+    assert review.update() == []
+    assert files_in(out) == before
+    field = review.fields()[0]
+    assert (field.is_edited, field.is_checked, field.warnings) == (False, True, ())
+    for kept in (accv.load(out / ".accv/a.smear.kept/labels.accv"), review.open(field).smear):
+        assert_same_objects(kept, opened.smear)
+        assert not kept.is_edited
+    assert run("in/a.png", mode="smear")["in/a.png"].status == "skipped"
+
+
+@pytest.mark.parametrize("change", ["settings", "mask", "strokes"])
+def test_a_result_that_the_run_would_not_give_is_kept_as_edits(review, out, change):
+    field = review.fields()[0]
+    picture, smear, _ = review.open(field)
+    options = {"settings": Settings(smoothness=3), "mask": np.indices(smear.cells.shape)[1] > 50}
+    strokes = {"corrections": np.uint8(smear.cells == 1)} if change == "strokes" else {}
+    if not strokes:
+        smear = accv.segment_smear(picture.data, **{change: options[change]})
+    assert review.save(field, picture, smear, strokes).is_edited
+    assert (out / "a.edited.accv").exists()
+
+
+def test_undoing_the_edits_of_a_field_that_no_run_has_done(save_smear, tmp_path):
+    save_smear("in/a.png")
+    review = Review(tmp_path / "in")
+    picture, _, strokes = review.open(field := review.fields()[0])
+    smear = accv.segment_smear(picture.data)
+    opened = picture, smear, strokes
+    delete_a_red_cell(review, field, opened)
+    review.update()
+    review.save(review.fields()[0], *opened)
+    assert review.update() == []
+    row = summary(review.output).loc["a.png"]
+    assert (row["edited"], row["red_cells"]) == (False, smear.type_counts()["red cell"])

@@ -63,7 +63,7 @@ def with_member(folder, name, content):
 
 def test_a_newer_format_asks_for_an_update(tmp_path):
     with pytest.raises(InputError, match=r"a\.accv was saved by a newer .* update the plugin"):
-        read_bundle(with_member(tmp_path, "manifest.json", json.dumps({"format": 3})))
+        read_bundle(with_member(tmp_path, "manifest.json", json.dumps({"format": 4})))
 
 
 def test_pickles_are_not_loaded(tmp_path):

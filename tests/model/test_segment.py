@@ -38,7 +38,8 @@ def test_noise(picture, variance):
 )
 def test_noisy_outlines_keep_no_slivers_and_stay_near_the_fields(picture, least):
     image, true = picture(0.05)
-    result = accv.segment(image)
+    *_, result = accv.iterate(image)
+    np.testing.assert_array_equal(accv.segment(image).labels, result.labels)
     assert pixel_accuracy(result.labels, true) >= least
     cut = result.calibration.codes.decode(result.fields) + 1
     assert 0 < (cut != result.labels).mean() < 0.005
@@ -47,7 +48,7 @@ def test_noisy_outlines_keep_no_slivers_and_stay_near_the_fields(picture, least)
 def test_many_channels_give_the_energy_of_the_reference():
     rng = np.random.default_rng(0)
     image = synthetic.paint(synthetic.shape_labels(3, 40), rng.random((3, 7)), 0.001)
-    result = accv.segment(image, phases=3, channel_axis=-1)
+    *_, result = accv.iterate(image, phases=3, channel_axis=-1)
     reference, fields = reference_for(result, accv.Settings())[0], result.fields.astype(float)
     np.testing.assert_allclose(result.state.term.means, reference.means(fields), atol=1e-5)
     expected = reference.energy(fields, result.state.term.means)
@@ -112,7 +113,7 @@ def test_bounds_energy_and_phase_count_hold_for_any_settings(seed, shape, chosen
 
 
 def test_fast_path_ends_within_a_percent_of_the_converged_reference():
-    result = accv.segment(synthetic.six_colours(0.01, size=100)[0], phases=6)
+    *_, result = accv.iterate(synthetic.six_colours(0.01, size=100)[0], phases=6)
     reference, start = reference_for(result, accv.Settings())
     assert result.energy[-1] == pytest.approx(reference.solve(start)[1], rel=0.01)
 
@@ -121,7 +122,7 @@ def test_fast_path_ends_within_a_percent_of_the_converged_reference():
 def test_the_papers_presets_evolve_from_the_seeds(name):
     preset = accv.Settings.preset(name).replace(max_iterations=5)
     image, _ = synthetic.six_colours(size=80)
-    result = accv.segment(image, settings=preset)
+    *_, result = accv.iterate(image, settings=preset)
     reference, start = reference_for(result, preset)
     assert result.energy[-1] < 0.7 * reference.energy(start, reference.means(start))
     assert result.labels.max() == preset.phases

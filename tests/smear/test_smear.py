@@ -166,12 +166,13 @@ def test_a_thin_strip_gets_a_result(strip):
 
 
 def test_snapshots_are_bounded_and_each_solve_lowers_its_energy():
-    states = list(evolve_smear(check_image(IMAGE), accv.Settings()))
+    snapshots = list(evolve_smear(check_image(IMAGE), accv.Settings()))
+    states = [snapshot.progress for snapshot in snapshots]
     assert len({state.stage for state in states}) == 6
     assert [state.converged for state in states] == [False] * (len(states) - 1) + [True]
     assert all((np.diff(state.energy) <= 0).all() for state in states)
-    assert states[-1].fields.min() >= 0 and states[-1].fields.max() <= 1
-    early, late = states[0], states[-1]
+    early, late = snapshots[0].result(), snapshots[-1].result()
+    assert late.fields.min() >= 0 and late.fields.max() <= 1
     assert set(np.unique(early.classes)) == {0, 1} and set(np.unique(late.classes)) == {0, 1, 2, 3}
     assert len(early.outlines) == len(late.outlines) - 2
     assert not np.array_equal(early.outlines[1], late.outlines[3])

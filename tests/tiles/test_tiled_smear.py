@@ -38,13 +38,13 @@ def tiled(field):
 
 @pytest.fixture
 def solves(monkeypatch):
-    calls, original = [], claims.evolve_smear
+    calls, original = [], claims.solve_smear
 
     def counted(*arguments, **keywords):
         calls.append(keywords["calibration"].cell_diameter)
         return original(*arguments, **keywords)
 
-    monkeypatch.setattr(claims, "evolve_smear", counted)
+    monkeypatch.setattr(claims, "solve_smear", counted)
     return calls
 
 

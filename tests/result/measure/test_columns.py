@@ -1,12 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from skimage import draw
 
 from napari_accv.errors import InputError
 from napari_accv.geometry.polygons import polygon_mask
-from napari_accv.result.measure.columns import cell_table, platelet_table
+from napari_accv.model.image import check_image
+from napari_accv.result.measure.columns import object_table
 from napari_accv.result.measure.lobes import count_lobes
-from napari_accv.smear.labelling import Labelling
+from napari_accv.result.plane import Plane
 
 SHAPE = (120, 200)
 PLAIN = np.broadcast_to(np.array([10, 20, 30], np.uint8), (*SHAPE, 3))
@@ -25,7 +28,13 @@ def red_cells(*outlines):
     cells = np.zeros(SHAPE, np.int32)
     for name, outline in enumerate(outlines, start=1):
         cells[inside(outline)] = name
-    return Labelling.from_labels(np.uint8(cells > 0), cells, None, dict(enumerate(outlines, 1)))
+    return Plane.from_labels(
+        np.uint8(cells > 0), {"cells": cells}, {"cells": dict(enumerate(outlines, 1))}
+    )
+
+
+def cell_table(plane, pixels, pixel_size=None):
+    return object_table(replace(plane, image=check_image(pixels)), "cells", pixel_size)
 
 
 def test_measurements_of_known_discs():
@@ -33,7 +42,7 @@ def test_measurements_of_known_discs():
     for y, x, radius, kind, cell in ((60, 50, 40, 2, 3), (60, 50, 20, 3, 3), (5, 150, 20, 1, 8)):
         where = draw.disk((y, x), radius, shape=SHAPE)
         classes[where], cells[where] = kind, cell
-    table = cell_table(Labelling.from_labels(classes, cells), PLAIN, pixel_size=0.5)
+    table = cell_table(Plane.from_labels(classes, {"cells": cells}), PLAIN, pixel_size=0.5)
     white, red = table.to_dict("records")
     released = {
         "cell": 3, "type": "white", "y_px": 60, "x_px": 50, "area_um2": np.pi * 20**2,
@@ -85,11 +94,12 @@ def test_central_pallor_is_the_pale_share_of_the_area(radius):
 
 def test_platelets_have_a_table_of_their_own():
     nothing = np.zeros(SHAPE, np.uint8)
-    labelling = Labelling.from_labels(nothing, nothing, 5 * inside(ellipse(30, 40, 6.3, 6.3)))
-    row = platelet_table(labelling, PLAIN, 0.5).iloc[0]
+    labels = {"cells": nothing, "platelets": 5 * inside(ellipse(30, 40, 6.3, 6.3))}
+    plane = Plane.from_labels(nothing, labels, image=check_image(PLAIN))
+    row = object_table(plane, "platelets", 0.5).iloc[0]
     found = row[["platelet", "y_px", "x_px", "diameter_um"]].tolist()
     assert found == pytest.approx([5, 30, 40, 6.3], rel=0.02)
-    assert cell_table(labelling, PLAIN).empty
+    assert cell_table(plane, PLAIN).empty
 
 
 @pytest.mark.parametrize("size", [0, -1, np.nan, "1", (1, 0), (1, 2, 3)])

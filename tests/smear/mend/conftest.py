@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
+from drawn_cells import as_smear
 from scipy import ndimage
 
 import napari_accv as accv
 from napari_accv.geometry.polygons import Packed
-from napari_accv.model.image import check_image
-from napari_accv.smear.labelling import Labelling
 from napari_accv.geometry.stamping import stamp_outlines
-from napari_accv.smear.snapshot import Smear
 
 SHAPE, DIAMETER = (150, 260), 36
 HAEMOGLOBIN, CYTOPLASM, CHROMATIN = (0.16, 0.46, 0.33), (0.33, 0.3, 0.06), (0.6, 1.25, 0.36)
@@ -51,8 +49,8 @@ class Field:
         ranks = np.repeat([2, 0], [len(whites), len(reds)])
         cells = stamp_outlines(Packed.of(outlines), ranks, SHAPE)
         classes = np.where(cells > len(whites), 1, 2 * (cells > 0)).astype(np.uint8)
-        labelling = Labelling.from_labels(classes, cells, outlines=dict(enumerate(outlines, 1)))
-        return Smear.from_labelling(labelling, check_image(self.pixels), cell_diameter=DIAMETER)
+        outlines = {"cells": dict(enumerate(outlines, 1))}
+        return as_smear(self.pixels, classes, cells, outlines=outlines, cell_diameter=DIAMETER)
 
 
 @pytest.fixture(scope="session")

@@ -4,26 +4,28 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from drawn_cells import assert_same_objects, painted
 
 from napari_accv.errors import InputError
 from napari_accv.result.mend.history import History
-from napari_accv.result.mend.painting import follow_edit
 from napari_accv.result.mend.objects import likeness
-from napari_accv.result.mend.rows import with_edit
-from napari_accv.smear.mend import missed_cell, tools
+from napari_accv.result.place import Place
+from napari_accv.smear.mend import missed_cell
+from napari_accv.smear.mend.tools import Tools
 
 
 def mend(smear, tool, stroke, *more):
     """The edited result, checked for all that holds after any edit."""
-    mended = getattr(tools, tool)(tools.Bench(smear), stroke, *more)
-    after, edits = with_edit(smear, mended.labelling), mended.labelling.edits
+    smear.type_counts()  # so that there are rows to use again
+    after = getattr(Tools(smear), tool)(stroke, *more).result
+    edits = after.planes[0].edits
     assert set(np.unique(after.cells)) == {0, *after.outlines}
     assert set(np.unique(after.platelets)) == {0, *after.platelet_outlines}
     assert np.array_equal(after.classes > 0, after.cells > 0)
     assert not (after.cells * after.platelets).any()
     for name, outline in after.outlines.items():
         assert edits.has_drawn(outline) or outline is smear.outlines[name]
-    in_full = smear.with_labelling(mended.labelling)
+    in_full = replace(after, planes={0: replace(after.planes[0])})
     pd.testing.assert_frame_equal(after.table, in_full.table)
     pd.testing.assert_frame_equal(after.platelet_table, in_full.platelet_table)
     return after
@@ -130,14 +132,13 @@ def test_retype_keeps_the_id_and_finds_the_nucleus(field):
 )
 def test_a_stroke_that_cannot_be_used_says_why(right, tool, stroke, why):
     with pytest.raises(InputError, match=why):
-        getattr(tools, tool)(tools.Bench(right), stroke)
+        getattr(Tools(right), tool)(stroke)
 
 
 def test_a_neighbours_loose_piece_still_counts_in_its_row(right):
     cells = right.cells.copy()
     cells[140:145, 250:255] = 3
-    painted = right.with_labelling(follow_edit(right.labelling, cells=cells))
-    after = mend(painted, "delete", (40, 35))
+    after = mend(painted(right, cells=cells), "delete", (40, 35))
     assert after.table.set_index("cell")["area_px2"][3] == pytest.approx(
         shapely.Polygon(after.outlines[3]).area + 25
     )
@@ -145,32 +146,37 @@ def test_a_neighbours_loose_piece_still_counts_in_its_row(right):
 
 def test_nothing_is_added_on_padding(field):
     usable = np.indices(field.pixels.shape[:2])[1] > 40
-    before = replace(field.result("far"), usable=usable)
+    before = field.result("far")
+    before = replace(before, planes={0: replace(before.planes[0], usable=usable)})
     with pytest.raises(InputError, match="outside"):
-        tools.add(tools.Bench(before), (105, 35))
+        Tools(before).add((105, 35))
     after = mend(before, "add", (105, 52))
     assert not after.cells[~usable].any()
     assert after.table["cut_by_border"].tolist() == [False, False, True]
 
 
 def test_a_new_id_is_free_on_every_plane(clumped, right):
-    bench = tools.Bench(clumped, others=(right.labelling,))
-    assert max(tools.split(bench, (40, 53)).labelling.outlines) == 7
+    place = Place(Place.whole((2, *right.cells.shape)).window, (1, 2))
+    stack = replace(clumped, planes={0: clumped.planes[0], 1: right.planes[0]}, place=place)
+    stack = stack.with_plane(1, right.planes[0])
+    assert list(stack.planes[1].outlines["cells"]) == [7, 8, 9, 10, 11, 6]
+    after = Tools(stack).split((40, 53)).result
+    assert list(after.planes[0].outlines["cells"]) == [1, 2, 3, 4, 5, 12]
 
 
 def test_history_goes_back_and_forth_exactly(field, clumped):
     states = [clumped, split := mend(clumped, "split", (40, 53))]
     states.append(mend(split, "add", field.centre("platelet")))
-    history = History(clumped.labelling)
+    history = History()
+    now = states[-1]
     for number, state in enumerate(states[1:]):
-        history.record(state.labelling, f"step {number}")
+        history.record(states[number], state, f"step {number}")
     for move, at, said in (("undo", 1, 1), ("undo", 0, 0), ("redo", 1, 0), ("redo", 2, 1)):
-        assert getattr(history, move)() == f"step {said}"
-        now, wanted = history.labelling, states[at].labelling
-        for role in ("classes", "cells", "platelets", "outlines", "platelet_outlines"):
-            np.testing.assert_equal(getattr(now, role), getattr(wanted, role))
-        assert now.edits is wanted.edits
-    history.undo()
-    history.record(clumped.labelling, "another way")
+        now, message = getattr(history, move)(now)
+        assert message == f"step {said}"
+        assert_same_objects(now, states[at])
+        assert now.planes[0].edits is states[at].planes[0].edits
+        assert now.is_edited == (at > 0)
+    history.record(history.undo(now)[0], clumped, "another way")
     with pytest.raises(InputError, match="nothing to redo"):
-        history.redo()
+        history.redo(clumped)

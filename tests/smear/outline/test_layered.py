@@ -62,7 +62,7 @@ def view_of(centres, white=None):
 def solved(centres, white=None):
     *_, last = draw_outlines(*view_of(centres, white), Settings())
     assert last.converged
-    return last.solution.labelling()
+    return last.solution.plane()
 
 
 def radii(outline, centre):
@@ -73,15 +73,15 @@ def radii(outline, centre):
 def test_every_cell_gets_its_whole_outline_and_one_piece(name):
     centres = LAYOUTS[name]
     found = solved(centres)
-    assert len(found.outlines) == len(centres)
+    assert len(found.outlines["cells"]) == len(centres)
     for cell, centre in enumerate(centres, start=1):
-        assert np.abs(radii(found.outlines[cell], centre) - RADIUS).mean() < 0.5
-        assert ndimage.label(found.cells == cell)[1] == 1
+        assert np.abs(radii(found.outlines["cells"][cell], centre) - RADIUS).mean() < 0.5
+        assert ndimage.label(found.labels["cells"] == cell)[1] == 1
 
 
 def test_a_lone_cell_has_its_true_area():
     (centre,) = LAYOUTS["lone"]
-    assert (radii(solved([centre]).outlines[1], centre) ** 2).mean() == pytest.approx(
+    assert (radii(solved([centre]).outlines["cells"][1], centre) ** 2).mean() == pytest.approx(
         RADIUS**2, rel=0.01
     )
 
@@ -99,9 +99,9 @@ def test_the_fields_stay_bounded_and_the_energy_falls(name, fields, scheme):
 
 def test_a_red_cell_goes_on_under_a_white_one():
     found = solved([(120, 170)], white=(120, 120))
-    assert np.abs(radii(found.outlines[1], (120, 120)) - 40).mean() < 1
-    assert np.abs(radii(found.outlines[2], (120, 170)) - RADIUS).max() < 3
-    assert found.cells[120, [152, 170]].tolist() == [1, 2]
+    assert np.abs(radii(found.outlines["cells"][1], (120, 120)) - 40).mean() < 1
+    assert np.abs(radii(found.outlines["cells"][2], (120, 170)) - RADIUS).max() < 3
+    assert found.labels["cells"][120, [152, 170]].tolist() == [1, 2]
     assert found.classes[120, [120, 152, 170]].tolist() == [3, 2, 1]
 
 

@@ -1,15 +1,12 @@
 import numpy as np
 import pytest
+from drawn_cells import as_smear, painted
 from scipy import ndimage
 from skimage import draw
 
 from napari_accv.geometry.polygons import polygon_mask, trace_mask
-from napari_accv.model.image import check_image
-from napari_accv.result.mend.painting import follow_edit
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.snapshot import Smear
 
-IMAGE = check_image(np.full((120, 240, 3), 200, np.uint8))
+PIXELS = np.full((120, 240, 3), 200, np.uint8)
 
 
 @pytest.fixture
@@ -23,11 +20,11 @@ def before():
         where = draw.disk((y, x), radius, shape=cells.shape)
         classes[where], cells[where] = kind, cell
         outlines[cell] = trace_mask(cells == cell)
-    return Labelling.from_labels(classes, cells, outlines=outlines)
+    return as_smear(PIXELS, classes, cells, outlines={"cells": outlines})
 
 
-def areas(labelling):
-    return Smear.from_labelling(labelling, IMAGE).table.set_index("cell")["area_px2"]
+def areas(smear):
+    return smear.table.set_index("cell")["area_px2"]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -40,22 +37,22 @@ def test_a_traced_outline_holds_just_its_pixels(seed):
     assert not held[~ndimage.binary_fill_holes(mask)].any()
 
 
-def test_ids_follow_edited_classes(before):
+def test_ids_painteded_classes(before):
     classes = before.classes.copy()
     classes[55:65, 88:95] = 2
     classes[100:110, 150:160] = 1
     classes[:3] = 0
-    after = follow_edit(before, classes=classes)
+    after = painted(before, classes=classes)
     assert (after.cells[60, 93], after.cells[105, 155], after.cells[10, 150]) == (3, 9, 8)
     np.testing.assert_array_equal(after.cells > 0, classes > 0)
     assert areas(after)[9] == pytest.approx(100, rel=0.02)
 
 
-def test_classes_follow_edited_ids(before):
+def test_classes_painteded_ids(before):
     cells = before.cells.copy()
     cells[55:65, 88:95] = 3
     cells[cells == 8] = 0
-    after = follow_edit(before, cells=cells)
+    after = painted(before, cells=cells)
     assert (after.classes[60, 93], after.classes[60, 50], after.classes[10, 150]) == (2, 3, 0)
     assert list(after.outlines) == [1, 2, 3]
 
@@ -68,7 +65,7 @@ def test_classes_follow_edited_ids(before):
 def test_an_edited_cell_keeps_its_hidden_part_and_the_others_their_outlines(before, where, name):
     cells = before.cells.copy()
     cells[where][cells[where] <= 1] = name
-    after = follow_edit(before, cells=cells)
+    after = painted(before, cells=cells)
     change = np.count_nonzero(cells) - np.count_nonzero(before.cells)
     assert abs(change) > 50
     assert areas(after)[1] - areas(before)[1] == pytest.approx(change, abs=5)
@@ -76,20 +73,20 @@ def test_an_edited_cell_keeps_its_hidden_part_and_the_others_their_outlines(befo
 
 
 def test_erasing_a_cell_leaves_the_one_beneath_as_it_was(before):
-    after = follow_edit(before, cells=before.cells * (before.cells != 2))
+    after = painted(before, cells=before.cells * (before.cells != 2))
     assert areas(after)[1] == areas(before)[1]
 
 
 def test_a_painted_platelet_is_no_part_of_a_cell(before):
     platelets = before.platelets.copy()
     platelets[56:62, 6:14] = 4
-    after = follow_edit(before, platelets=platelets)
+    after = painted(before, platelets=platelets)
     assert list(after.platelet_outlines) == [4]
     assert not after.cells[platelets > 0].any() and not after.classes[platelets > 0].any()
 
 
 def test_saved_labels_give_a_result_with_their_scale(before):
-    smear = Smear.from_labelling(before, IMAGE, pixel_size=0.5)
+    smear = before.with_pixel_size(0.5)
     assert smear.cell_diameter == pytest.approx(40, rel=0.02)
     np.testing.assert_array_equal(smear.fields.sum(axis=0), before.classes)
     assert smear.table["type"].tolist() == ["red", "red", "white", "red"]

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import roifile
 import shapely
+from drawn_cells import as_smear
 from numpy.testing import assert_allclose, assert_array_equal
 from skimage.draw import polygon2mask
 
@@ -16,10 +17,8 @@ import napari_accv
 from napari_accv import io
 from napari_accv.errors import InputError
 from napari_accv.io.overlay import draw_overlay
-from napari_accv.io.smears import labelling_parts, table_regions
-from napari_accv.model.image import check_image
-from napari_accv.smear.labelling import Labelling
-from napari_accv.smear.snapshot import Smear
+from napari_accv.io.result_regions import result_regions
+from napari_accv.io.results import result_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SHAPE = (40, 90)
@@ -42,10 +41,10 @@ def filled(outlines):
 def smear():
     cells = filled(OUTLINES)
     classes = np.where(cells == 7, 2, cells > 0).astype(np.uint8)
-    labelling = Labelling.from_labels(classes, cells, filled(PLATELETS), OUTLINES, PLATELETS)
-    return Smear.from_labelling(
-        labelling, check_image(PICTURE.data), pixel_size=0.25, cell_diameter=24.0,
-        warnings=("The scale is unsure.",),
+    return as_smear(
+        PICTURE.data, classes, cells, filled(PLATELETS),
+        outlines={"cells": OUTLINES, "platelets": PLATELETS}, pixel_size=0.25, cell_diameter=24.0,
+        run_warnings=("The scale is unsure.",),
     )  # fmt: skip
 
 
@@ -86,7 +85,11 @@ def test_fiji_gets_polygons_and_qupath_gets_numbers(tmp_path, smear):
     assert (white["confidence"], "confidence" in red) == (0.75, False)
 
 
-def test_crossed_and_flat_outlines_give_no_invalid_polygon():
+def test_crossed_and_flat_outlines_give_no_invalid_polygon(smear):
+    def table_regions(table, outlines):
+        plane = dataclasses.replace(smear.planes[0], outlines={"cells": outlines})
+        return result_regions(dataclasses.replace(smear, planes={0: plane}), {"cells": table})
+
     outlines = {1: [[0, 0], [4, 4], [0, 4], [4, 0]], 2: [[0, 0], [1, 1]], 3: CIRCLE}
     table = pd.DataFrame({"t": [4, 5, 6], "cell": [1, 2, 3], "type": "red"})
     crossed, plain = table_regions(table, outlines)
@@ -124,7 +127,7 @@ def check_bundle(bundle):
     assert (bundle.mode, bundle.layers["cells"].pixel_size) == ("smear", 0.25)
     assert bundle.table["kind"].dropna().tolist() == ["blast ä"]
     assert bundle.platelet_table["platelet"].tolist() == [1]
-    again = Labelling.from_labels(**labelling_parts(bundle))
+    again = result_of(bundle)
     assert_array_equal(again.platelets, filled(PLATELETS))
     for found, expected in ((again.outlines, OUTLINES), (again.platelet_outlines, PLATELETS)):
         assert found.keys() == expected.keys()
@@ -150,5 +153,4 @@ def test_format_1_keeps_its_maker_when_saved_again(tmp_path):
     assert (old.made_with, old.cell_outlines, old.warnings, old.edited) == ("0.1.0", {}, (), False)
     io.write_bundle(tmp_path / "a.accv", dataclasses.replace(old, made_with="0.0.9"))
     assert io.read_bundle(tmp_path / "a.accv").made_with == "0.0.9"
-    with pytest.raises(InputError, match="no classes and cells"):
-        labelling_parts(old)
+    assert not isinstance(result_of(old), napari_accv.Smear)  # it has cells, but no classes
