@@ -17,6 +17,7 @@ from napari_accv.smear.mend.tools import Tools
 from napari_accv.synthetic import four_phases
 from napari_accv.synthetic_smear import smear
 from napari_accv.tiles.lazy_image import Scene
+from napari_accv.tiles.tiled_phases import segment_tiles
 from napari_accv.tiles.tiled_smear import segment_smear_tiles
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -88,6 +89,11 @@ def test_phases_come_back(reloaded, case):
     for name in ("labels", "means", "energy", "converged"):
         assert_array_equal(getattr(loaded, name), np.asarray(getattr(saved, name)), strict=True)
     assert_array_equal(loaded.image.original, np.asarray(saved.image.original), strict=True)
+
+
+def test_a_lazy_stack_of_phases_is_opened_plane_by_plane(reloaded):
+    saved = segment_tiles(Scene.of(np.stack([GREY, GREY.T])[..., None]), accv.Settings())
+    assert_array_equal(reloaded(saved).plane(1).labels, saved.labels[1])
 
 
 def computed(result):

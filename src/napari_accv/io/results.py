@@ -112,6 +112,7 @@ def smear_bundle(smear: Result, image: Picture | None = None, **parts: Any) -> B
     layers = {role: LabelImage(images.pop("classes"), names=names, colours=colours, **about)}
     layers |= {name: LabelImage(ids, **about) for name, ids in images.items()}
     planes = result.planes
+    solved = next(iter(planes.values())).image
     edits = {
         kind: [(at, ring) for at, own in planes.items() for ring in getattr(own.edits, kind)]
         for kind in _EDITS
@@ -119,7 +120,7 @@ def smear_bundle(smear: Result, image: Picture | None = None, **parts: Any) -> B
     details: dict[str, Any] = {
         "window": asdict(place.window),
         # A result in tiles is one piece, but it is opened plane by plane.
-        "axes": place.axes[-2:] if result.sets else place.axes,
+        "axes": place.axes[-len(solved.spacing) :] if solved else place.axes,
         "planes": None if len(planes) == place.count else list(planes),
         "edit_planes": {kind: [at for at, _ in own] for kind, own in edits.items()},
         "pixels": list(made_by.pixels.items()),
