@@ -28,7 +28,6 @@ _EDITS = ("drawn", "removed")
 
 
 def write_result(path: PathLike, result: Result) -> None:
-
     if Path(path).suffix.lower() != ".accv":
         raise InputError(f"{Path(path).name} is no name for a whole result; end it in .accv.")
     write_bundle(path, smear_bundle(result, own_picture(result)))
@@ -113,6 +112,7 @@ def smear_bundle(smear: Result, image: Picture | None = None, **parts: Any) -> B
     layers = {role: LabelImage(images.pop("classes"), names=names, colours=colours, **about)}
     layers |= {name: LabelImage(ids, **about) for name, ids in images.items()}
     planes = result.planes
+    solved = next(iter(planes.values())).image
     edits = {
         kind: [(at, ring) for at, own in planes.items() for ring in getattr(own.edits, kind)]
         for kind in _EDITS
@@ -120,7 +120,7 @@ def smear_bundle(smear: Result, image: Picture | None = None, **parts: Any) -> B
     details: dict[str, Any] = {
         "window": asdict(place.window),
         # A result in tiles is one piece, but it is opened plane by plane.
-        "axes": place.axes[-2:] if result.sets else place.axes,
+        "axes": place.axes[-len(solved.spacing) :] if solved else place.axes,
         "planes": None if len(planes) == place.count else list(planes),
         "edit_planes": {kind: [at for at, _ in own] for kind, own in edits.items()},
         "pixels": list(made_by.pixels.items()),
@@ -181,7 +181,7 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
     planes, digests = {}, dict(details["pixels"])
     for number in details["planes"] or range(place.count):
         classes, own = part(first.data, number), {n: part(x, number) for n, x in labels.items()}
-        if is_smear:
+        if is_smear or 0 <= classes.min() <= classes.max() < 256:
             classes, own = classes.astype(np.uint8), {n: x.astype(np.int32) for n, x in own.items()}
         if is_smear and not saved["cells"].outlines and bundle.table is None:
             from napari_accv.result.mend.painting import update_cells
@@ -240,7 +240,7 @@ def _earlier_details(bundle: Bundle, first: LabelImage, labels: dict[str, Any]) 
         "weights": None,
         "pixel_size": (height, width) if height and width and not is_in_pixels else None,
         "converged": True,
-        "means": np.full((len(first.names) or int(first.data.max()), 1), np.nan),
+        "means": np.full((max([*first.names, int(first.data.max())]), 1), np.nan),
         "energy": [],
     }
 
