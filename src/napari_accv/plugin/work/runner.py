@@ -89,7 +89,8 @@ def _end_tasks() -> None:
     """Python must not shut down under a worker, even one that has only its signals left to send."""
     for task in list(_started):
         task.cancel()
-    if (pool := QThreadPool.globalInstance()) is not None:
+    pool: Any = QThreadPool.globalInstance()
+    if pool is not None:
         pool.waitForDone()
 
 
