@@ -11,7 +11,7 @@ import napari_accv
 
 PACKAGE = Path(napari_accv.__file__).parent
 LEAVES = {"arrays", "errors", "palette", "settings", "synthetic", "synthetic_smear", "version"}
-ENGINE = {"model", "geometry", "result", "smear", "io", "tiles", "sorting", "batch"}
+ENGINE = {"model", "geometry", "result", "smear", "objects", "io", "tiles", "sorting", "batch"}
 MAY_IMPORT = {
     **{leaf: set() for leaf in LEAVES},
     "model": set(),
@@ -19,7 +19,8 @@ MAY_IMPORT = {
     "result": {"geometry", "model", "io"},
     "io": {"result", "geometry", "model"},
     "smear": {"result", "geometry", "model"},
-    "tiles": {"smear", "result", "geometry", "model"},
+    "objects": {"result", "geometry", "model"},
+    "tiles": {"smear", "objects", "result", "geometry", "model"},
     "sorting": {"io", "result", "geometry"},
     "batch": ENGINE,
     "api": ENGINE,

@@ -9,10 +9,10 @@ from napari_accv.settings import Settings
 from napari_accv.version import __version__
 
 if TYPE_CHECKING:
-    from napari_accv.api import initialize, iterate, segment, segment_smear
+    from napari_accv.api import find_objects, initialize, iterate, measure, segment, segment_smear
     from napari_accv.io.images import read_image
     from napari_accv.io.results import load
-    from napari_accv.result.modes import Phases, Smear
+    from napari_accv.result.modes import Objects, Phases, Smear
     from napari_accv.sorting.kinds import Kinds
 else:
     # The engine takes a second to import, which the panel and `accv --help` should not wait for.
@@ -20,17 +20,17 @@ else:
         __name__,
         submodules=["io"],
         submod_attrs={
-            "api": ["initialize", "iterate", "segment", "segment_smear"],
+            "api": ["find_objects", "initialize", "iterate", "measure", "segment", "segment_smear"],
             "io.images": ["read_image"],
             "io.results": ["load"],
-            "result.modes": ["Phases", "Smear"],
+            "result.modes": ["Objects", "Phases", "Smear"],
             "sorting.kinds": ["Kinds"],
         },
     )
 
 __all__ = [
-    "InputError", "Kinds", "Phases", "Settings", "Smear", "__version__", "initialize", "iterate",
-    "load", "read_image", "segment", "segment_smear",
+    "InputError", "Kinds", "Objects", "Phases", "Settings", "Smear", "__version__", "find_objects",
+    "initialize", "iterate", "load", "measure", "read_image", "segment", "segment_smear",
 ]  # fmt: skip
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from napari_accv.errors import InputError
 from napari_accv.model.image import check_image
 from napari_accv.model.segmentation import evolve_phases, initialize_phases
 from napari_accv.model.snapshot import Seeds, Snapshot
-from napari_accv.result.modes import Phases, Smear
+from napari_accv.result.modes import Objects, Phases, Smear
 from napari_accv.settings import MAX_PHASES, Settings
 from napari_accv.smear.pipeline import solve_smear
 
@@ -205,6 +206,111 @@ def segment_smear(
         corrections=corrections,
         pixel_size=pixel_size,
     )
+
+
+def find_objects(
+    result: Phases,
+    phases: int | Iterable[int] | None = None,
+    *,
+    min_size: int | None = None,
+    max_size: int | None = None,
+    fill_holes: bool = True,
+    pixel_size: float | tuple[float, float] | None = None,
+) -> Objects:
+    """Turn phases into single objects, and part those that touch.
+
+    Parameters
+    ----------
+    result
+        From `segment`, of a plane or a volume.
+    phases
+        Those that the objects are made of. By default, every phase but the background's.
+    min_size, max_size
+        Objects with fewer or more pixels are left out. Mere specks always are.
+    fill_holes
+        Whether a hole counts as a part of its object.
+    pixel_size
+        In micrometres. It sets the units of the table. A volume's depth follows from the
+        `spacing` that `segment` was given.
+
+    Returns
+    -------
+    Objects
+        With `labels`, one id for each object, and a `table`, one row for each.
+
+    Examples
+    --------
+    >>> image = np.kron([[0, 0, 0, 0, 0], [0, 1, 0, 1, 0], [0, 0, 0, 0, 0]], np.ones((12, 12)))
+    >>> len(accv.find_objects(accv.segment(image, phases=2)).table)
+    2
+    """
+    from napari_accv.objects.finding import with_objects
+
+    if not isinstance(result, Phases):
+        raise InputError(
+            f"find_objects needs the result of segment, not a {type(result).__name__}; for labels "
+            "of your own, use measure(image, labels)."
+        )
+    named = ",".join(map(str, phases)) if isinstance(phases, Iterable) else phases
+    settings = Settings(
+        object_phases=None if named is None else str(named),
+        min_size=min_size or None, max_size=max_size, holes="fill" if fill_holes else "keep",
+    )  # fmt: skip
+    size = result.pixel_size if pixel_size is None else pixel_size
+    return with_objects(result, settings).with_pixel_size(size)
+
+
+def measure(
+    image: ArrayLike,
+    labels: ArrayLike | str | os.PathLike[str],
+    *,
+    refine: bool = False,
+    pixel_size: float | tuple[float, float] | None = None,
+    mask: ArrayLike | None = None,
+    channel_axis: int | None = None,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    settings: Settings | None = None,
+) -> Objects:
+    """Measure anyone's masks on their image.
+
+    Parameters
+    ----------
+    image, mask, channel_axis, axes, spacing, settings
+        As for `segment`.
+    labels
+        A label image or a binary mask of the image's size; or a file of one, of ImageJ ROIs, or
+        of QuPath's GeoJSON. Ids are kept.
+    refine
+        Let the solver redraw each outline, with the masks as its seeds.
+    pixel_size
+        As for `find_objects`.
+
+    Returns
+    -------
+    Objects
+        The same as from `find_objects`.
+
+    Examples
+    --------
+    >>> accv.measure(np.ones((4, 4)), 7 * np.tri(4)).table[["object", "area_px2"]]
+       object  area_px2
+    0       7      10.0
+    """
+    from napari_accv.objects.finding import from_masks, refined
+
+    if axes is None and channel_axis is None and np.ndim(labels) == np.ndim(image) == 3:  # type: ignore[arg-type]
+        axes = "ZYX"  # the labels say that it is a volume
+    checked = check_image(image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing)
+    if isinstance(labels, str | os.PathLike):
+        from napari_accv.io.masks import read_masks
+
+        labels = read_masks(labels, checked.shape)
+    if not refine:
+        return from_masks(checked, labels).with_pixel_size(pixel_size)
+    result = deque(refined(checked, labels, _checked(settings)), maxlen=1)[0]
+    assert result is not None
+    return result.with_pixel_size(pixel_size)
 
 
 def _is_lazy(image: ArrayLike, *paintings: object) -> bool:

@@ -15,6 +15,8 @@ PAINT_NAMES = {**CLASS_NAMES, PAINTED_BACKGROUND: "background"}
 CLASS_COLOURS = {RED_CELL: "#d55e00", CYTOPLASM: "#56b4e9", NUCLEUS: "#1f3dff"}
 PAINT_COLOURS = {**CLASS_COLOURS, PAINTED_BACKGROUND: "#f0e442"}
 PLATELET_COLOUR = "#117733"
+# It shows on a dark ground and on a bright one.
+OBJECT_COLOUR = "#ff00c8"
 
 _PHASE_COLOURS = (
     "#f0e442", "#56b4e9", "#d55e00", "#009e73", "#cc79a7", "#0072b2", "#e69f00", "#999999",

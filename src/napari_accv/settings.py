@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -32,6 +33,8 @@ class Option:
     mode: Literal["phases", "smear"] | None = None
     #: Changing it changes the seeds.
     seeds: bool = False
+    #: It is read in finding objects, and leaves the phases as they are.
+    objects: bool = False
 
 
 def _setting(default: Any, *args: Any, **kwargs: Any) -> Any:
@@ -40,6 +43,10 @@ def _setting(default: Any, *args: Any, **kwargs: Any) -> Any:
 
 def _symbol(default: Any, *args: Any, mode: str | None = "phases", **kwargs: Any) -> Any:
     return _setting(default, *args, advanced=True, mode=mode, **kwargs)
+
+
+def _for_objects(default: Any, *args: Any, **kwargs: Any) -> Any:
+    return _setting(default, *args, objects=True, mode="phases", **kwargs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +76,21 @@ class Settings:
         None, "Red cell size", "The diameter of a typical red cell, in pixels.",
         float, 4, 5000, mode="smear", seeds=True,
     )  # fmt: skip
+    object_phases: str | None = _for_objects(
+        None, "Object phases",
+        "The phases that objects are made of, such as 2,3; auto leaves out the background.",
+        str,
+    )  # fmt: skip
+    min_size: int | None = _for_objects(
+        None, "Smallest", "Objects with fewer pixels than this are left out.", int, 1, 10**9
+    )
+    max_size: int | None = _for_objects(
+        None, "Largest", "Objects with more pixels than this are left out.", int, 1, 10**9
+    )
+    holes: str = _for_objects(
+        "fill", "Holes", "Fill the holes in objects, or keep them.", str, choices=("fill", "keep")
+    )
+
     sigma: float | None = _symbol(
         None, "sigma", "Edge threshold on the graph Laplacian; replaces edge sensitivity.",
         float, 0, 10, mode=None, seeds=True,
@@ -153,6 +175,9 @@ class Settings:
         """
         return dataclasses.asdict(self)
 
+    def for_objects(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name, option in OPTIONS.items() if option.objects}
+
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Settings:
         """Make settings from plain values.
@@ -210,6 +235,11 @@ def _checked(name: str, value: Any) -> Any:
         if isinstance(value, str) and value in option.choices:
             return str(value)
         wanted = " or ".join(map(repr, option.choices))
+    elif option.kind is str:
+        phases = re.split(r"[\s,;]+", str(value).strip())
+        if all(re.fullmatch("[0-9]+", x) and 1 <= int(x) <= MAX_PHASES for x in phases):
+            return ",".join(map(str, sorted(set(map(int, phases)))))
+        wanted = f"phases from 1 to {MAX_PHASES}, such as 2,3"
     else:
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
         in_range = is_number and option.low <= value <= option.high

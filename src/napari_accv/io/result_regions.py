@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from napari_accv.errors import InputError
-from napari_accv.io.regions import Region, class_colour, polygons_of
+from napari_accv.io.record import LabelImage
+from napari_accv.io.regions import Region, class_colour, polygons_of, trace_regions
 from napari_accv.palette import kind_colours
 from napari_accv.result.result import Result
 from napari_accv.result.sets import SETS
@@ -63,6 +64,9 @@ def with_plane_axes(result: Result, table: pd.DataFrame, axes: str) -> pd.DataFr
 
 
 def _regions(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
+    if result.is_volume:  # an outline is flat, so each object has one in each slice
+        names = dict(zip(table[SETS[name].key], SETS[name].type_names(table), strict=True))
+        return trace_regions(LabelImage(np.asarray(result.labels_of(name)), names=names))
     key, types, outlines = SETS[name].key, SETS[name].type_names(table), result.outlines_of(name)
     rows, place = table.to_dict("records"), result.place
     if missing := [row[key] for row in rows if row[key] not in outlines]:

@@ -17,12 +17,12 @@ from napari_accv.io.files import PathLike, reading
 from napari_accv.io.picture import Picture
 from napari_accv.io.record import STACK_AXES, LabelImage
 from napari_accv.model.image import Image, check_image
-from napari_accv.result.modes import Phases, Smear
+from napari_accv.result.modes import Objects, Phases, Smear
 from napari_accv.result.place import Place, Window, check_pixel_size
 from napari_accv.result.plane import Edits, Plane
 from napari_accv.result.provenance import Provenance, pixel_digest
 from napari_accv.result.result import Result
-from napari_accv.result.sets import RED, SETS
+from napari_accv.result.sets import RED, SETS, sets_of
 
 _EDITS = ("drawn", "removed")
 
@@ -53,7 +53,7 @@ def load(path: PathLike) -> Smear | Phases:
 
     Returns
     -------
-    Smear or Phases
+    Smear, Phases or Objects
         As it was saved, edits included.
 
     Examples
@@ -127,9 +127,11 @@ def smear_bundle(smear: Result, image: Picture | None = None, **parts: Any) -> B
         "weights": made_by.weights,
         "pixel_size": result.pixel_size,
         "converged": result.converged,
+        "spacing": solved and solved.spacing,
     }
     if isinstance(result, Phases):
         details |= {"means": result.means, "energy": result.energy}
+        details |= {"is_painted": result.is_painted, "is_from_masks": result.is_from_masks}
     own = shared | set_fields(
         {name: SavedSet(dict(each.outlines), each.table) for name, each in result.sets.items()}
     )
@@ -165,7 +167,8 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
     is_smear = {"classes", "cells"} <= bundle.layers.keys()
     if (first := bundle.layers.get("classes" if is_smear else "labels")) is None:
         return None
-    saved = {name: own for name, own in bundle.sets.items() if name in SETS and is_smear}
+    known = sets_of("smear" if is_smear else "phases")
+    saved = {name: own for name, own in bundle.sets.items() if name in known}
     labels = {name: bundle.layers[name].data for name in saved if name in bundle.layers}
     if any(ids.shape != first.data.shape for ids in labels.values()):
         return None
@@ -188,7 +191,11 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
 
             own["cells"] = update_cells(classes, own["cells"])  # painted, and not yet measured
         mask = part(bundle.mask if bundle.details else bundle.usable, number)
-        checked = None if pixels is None else plane_image(pixels[place.index(number)], mask)
+        checked = (
+            None
+            if pixels is None
+            else plane_image(pixels[place.index(number)], mask, details.get("spacing"))
+        )
         if checked is not None and (image is None or number not in digests):
             digests[number] = pixel_digest(checked.original)
         edits = (
@@ -206,12 +213,20 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
         "pixel_size": details["pixel_size"], "run_warnings": bundle.warnings,
         "converged": details["converged"], "is_edited": bundle.edited,
     }  # fmt: skip
-    if not is_smear:
-        means, energy = (np.array(details[name], float) for name in ("means", "energy"))
-        return Phases(planes, place, **shared, means=means, energy=energy)
-    diameter = bundle.cell_diameter or usual_diameter(next(iter(planes.values())))
+    if is_smear:
+        diameter = bundle.cell_diameter or usual_diameter(next(iter(planes.values())))
+        result: Smear | Phases = Smear(planes, place, cell_diameter=diameter, **shared)
+    else:
+        shared |= {name: np.array(details[name], float) for name in ("means", "energy")}
+        shared |= {"is_painted": details.get("is_painted", bundle.edited)}
+        if labels:
+            shared |= {
+                "cell_diameter": bundle.cell_diameter,
+                "is_from_masks": details["is_from_masks"],
+            }
+        result = (Objects if labels else Phases)(planes, place, **shared)
     tables = {name: saved[name].table for name in labels}
-    return Smear(planes, place, cell_diameter=diameter, **shared).with_tables(
+    return result.with_tables(
         {n: table for n, table in tables.items() if table is not None and SETS[n].key in table}
     )
 
@@ -245,10 +260,10 @@ def _earlier_details(bundle: Bundle, first: LabelImage, labels: dict[str, Any]) 
     }
 
 
-def plane_image(pixels: Array, mask: Array | None) -> Image:
+def plane_image(pixels: Array, mask: Array | None, spacing: Any) -> Image:
     """A plane's own copy of its pixels, which have their channels last."""
     mask = mask if mask is not None and mask.any() else None
-    return check_image(pixels, mask=mask, axes="ZYXC"[-pixels.ndim :]).copied()
+    return check_image(pixels, mask=mask, axes="ZYXC"[-pixels.ndim :], spacing=spacing).copied()
 
 
 def usual_diameter(plane: Plane) -> float:

@@ -59,6 +59,8 @@ class Phases(Result):
     #: After each full-resolution iteration. It never rises.
     energy: Array = field(default_factory=lambda: np.empty(0))
 
+    is_painted: bool = False
+
     mode = "phases"
 
     @classmethod
@@ -80,3 +82,21 @@ class Phases(Result):
     def fields(self) -> Any:
         """The phase fields, of shape (n, Y, X), within [0, 1]; None in a result from a file."""
         return self.planes[0].phase_fields if self.place.count == 1 else None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Objects(Phases):
+    """Single objects, as `find_objects`, `measure` and `load` give them.
+
+    `classes` holds the phases that they came from; for masks, 1 outside them and 2 inside.
+    """
+
+    is_from_masks: bool = False
+
+    outlines = _part("objects", "outlines", "By id, the rows and columns of each outline.")
+    table = _part("objects", "table", "One row for each object.")
+
+    @property
+    def labels(self) -> Array:
+        """One id for each object; 0 on the background."""
+        return self.labels_of("objects")

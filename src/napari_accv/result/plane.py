@@ -101,9 +101,10 @@ class Plane:
     def rows(self, name: str, pixel_size: PixelSize | None) -> pd.DataFrame:
         """A set's table, with places in this plane's pixels."""
         if (name, pixel_size) not in self.measured:
-            from napari_accv.result.measure.columns import object_table  # it loads the compiler
+            from napari_accv.result.measure import columns, regions  # they load the compiler
 
-            self.measured[name, pixel_size] = object_table(self, name, pixel_size)
+            measure = columns.object_table if SETS[name].columns else regions.region_table
+            self.measured[name, pixel_size] = measure(self, name, pixel_size)
         return self.measured[name, pixel_size]
 
     def renumbered(self, new_ids: Mapping[str, Mapping[int, int]]) -> Plane:
@@ -118,10 +119,14 @@ class Plane:
         return replace(self, labels=labels, outlines=outlines) if changed else self
 
 
+def traced(mask: Array, box: tuple[slice, ...]) -> Array:
+    """The outline of a mask that fills a box. In a volume, it is the outline seen from above."""
+    flat = mask.any(axis=0) if mask.ndim == 3 else mask
+    return np.asarray(trace_mask(flat) + [side.start for side in box[-2:]])
+
+
 def _completed(ids: Array, outlines: Outlines) -> dict[int, Array]:
     return {
-        number: outlines[number]
-        if number in outlines
-        else trace_mask(ids[box] == number) + np.array([side.start for side in box])
+        number: outlines[number] if number in outlines else traced(ids[box] == number, box)
         for number, box in boxes_by_id(ids)
     }

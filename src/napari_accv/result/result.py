@@ -25,6 +25,9 @@ NO_CELLS = (
 )
 
 
+_NO_OBJECTS = "No objects were found. Check which phases are chosen, and the size limits."
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """It never changes: an edit gives a new one. Tables are measured when first read."""
@@ -43,6 +46,10 @@ class Result:
     _kept: dict[Any, Any] = field(default_factory=dict, init=False)
 
     mode = ""
+    #: Its phases have been painted on, which no run can keep.
+    is_painted = False
+    #: Its objects are another program's, which no run finds again.
+    is_from_masks = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pixel_size", plain_pixel_size(self.pixel_size))
@@ -56,6 +63,16 @@ class Result:
         """The sets that were looked for, by name."""
         held = {name for plane in self.planes.values() for name in plane.labels}
         return {name: ObjectSet(self, name) for name in SETS if name in held}
+
+    @property
+    def counted(self) -> ObjectSet | None:
+        """The set that the result is about: a smear's cells, or the objects. Phases have none."""
+        return next(iter(self.sets.values()), None)
+
+    @property
+    def is_volume(self) -> bool:
+        plane = next(iter(self.planes.values()))
+        return len(plane.image.spacing if plane.image else plane.shape) == 3
 
     @property
     def classes(self) -> Array:
@@ -73,8 +90,9 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         standing = tuple(text for text in self.run_warnings if text != NO_CELLS)
-        is_empty = "cells" in self.sets and not self.sets["cells"].outlines
-        return standing or (NO_CELLS,) * is_empty
+        if standing or (counted := self.counted) is None or counted.outlines:
+            return standing
+        return (NO_CELLS if self.mode == "smear" else _NO_OBJECTS,)
 
     @property
     def edit_count(self) -> int:
@@ -167,7 +185,8 @@ class Result:
         tables = []
         for number, plane in self.planes.items():
             if name in plane.labels:
-                rows, places = plane.rows(name, self.pixel_size).copy(), ["y_px", "x_px"]
+                rows = plane.rows(name, self.pixel_size).copy()
+                places = ["z_px", "y_px", "x_px"][-len(self.place.axes) :]
                 rows[places] = self.place.window.to_image(rows[places], self.place.axes)
                 if self.place.count > 1:
                     rows.insert(0, "plane", number)
@@ -188,10 +207,15 @@ class Result:
 
 
 class ObjectSet(NamedTuple):
-    """The cells of a result, or its platelets."""
+    """The cells of a result, its platelets, or its plain objects."""
 
     result: Result
     name: str
+
+    @property
+    def key(self) -> str:
+        """The column of its ids."""
+        return SETS[self.name].key
 
     @property
     def labels(self) -> Array:

@@ -17,6 +17,10 @@ from napari_accv.result.plane import Edits, Plane
 from napari_accv.result.sets import SETS
 
 
+def _decides_classes(name: str) -> bool:
+    return SETS[name].mode == "smear" and SETS[name].parent is None
+
+
 class Draft:
     def __init__(self, start: Plane) -> None:
         self._labels = {name: ids.astype(np.int32) for name, ids in start.labels.items()}
@@ -82,7 +86,7 @@ class Draft:
         for labels in self._images(item.set):
             labels[*places.T] = labels[*holes.T] = 0
         now.labels[item.set][*places.T] = item.id
-        if SETS[item.set].parent is None:
+        if _decides_classes(item.set):
             now.classes[*places.T] = source.classes[*places.T]
         self._outlines[item.set][item.id] = item.outline
         around = box_around([item.outline, *(x.outline for x in others)], now.shape, 1)
@@ -91,7 +95,7 @@ class Draft:
     def _images(self, name: str) -> list[Array]:
         """Those that an object of this set decides where it lies."""
         own = [self._labels[sibling] for sibling in self.plane.siblings(name)]
-        return own if SETS[name].parent else [*own, self.plane.classes]
+        return [*own, self.plane.classes] if _decides_classes(name) else own
 
     def _paint(self, item: Object, box: Box, where: Array) -> None:
         ids, classes = self._labels[item.set], self.plane.classes

@@ -14,6 +14,8 @@ from napari_accv.result.plane import Outlines, Plane
 from napari_accv.result.sets import RED, SETS, WHITE, ObjectType, set_of
 
 Box = tuple[slice, slice]
+#: An outline with this `likeness` to one that is there already is the same cell.
+SAME_CELL = 0.7
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,9 @@ from skimage.segmentation import watershed
 
 from napari_accv.arrays import Array, widened
 from napari_accv.geometry.masks import boxes_by_id, touching
-from napari_accv.geometry.polygons import bounding_box, polygon_mask, trace_mask
+from napari_accv.geometry.polygons import bounding_box, polygon_mask
 from napari_accv.palette import BACKGROUND, CYTOPLASM, RED_CELL
-from napari_accv.result.plane import Edits, Plane
+from napari_accv.result.plane import Edits, Plane, traced
 from napari_accv.result.sets import SETS
 
 # A painted patch joins a cell of its kind that lies along this share of its rim.
@@ -88,12 +88,12 @@ def _followed(
             followed[name] = outlines[name]
             continue
         whole = now[box] == name
-        if name in outlines:
+        if name in outlines and now.ndim == 2:
             corners = [[side.start for side in box], [side.stop for side in box]]
             box = bounding_box(np.vstack([outlines[name], corners]), now.shape)
             hidden = polygon_mask(outlines[name], box) & (before[box] != name) & taken[box]
             whole = touching(hidden | (now[box] == name), now[box] == name)
-        followed[name] = trace_mask(whole) + np.array([side.start for side in box])
+        followed[name] = traced(whole, box)
     return followed
 
 

@@ -17,7 +17,9 @@ _NEAR, _NEAR_PIXELS = 0.25, 4
 
 def reuse_rows(before: Plane, after: Plane, cell_diameter: float) -> None:
     """Give `after` the tables that `before` has, if the two differ only by an edit."""
-    is_edit = after.image is before.image and after.usable is before.usable
+    is_edit = (
+        len(after.shape) == 2 and after.image is before.image and after.usable is before.usable
+    )
     if not (is_edit and before.measured and before.labels.keys() == after.labels.keys()):
         return
     import pandas as pd

@@ -8,7 +8,7 @@ from scipy import ndimage
 from napari_accv.arrays import Array, Floats
 from napari_accv.geometry.masks import disc_diameter
 from napari_accv.geometry.polygons import bounding_box, polygon_mask
-from napari_accv.result.mend.objects import likeness
+from napari_accv.result.mend.objects import SAME_CELL, likeness
 from napari_accv.result.sets import PLATELET, RED, WHITE, ObjectType
 from napari_accv.smear.detect import prediction
 from napari_accv.smear.mend.site import Site
@@ -16,8 +16,7 @@ from napari_accv.smear.outline.patches import Patches
 from napari_accv.smear.outline.rays import Rays, best_outline
 
 _TYPE_OF = {prediction.RED: RED, prediction.WHITE: WHITE, prediction.PLATELET: PLATELET}
-#: An outline this like one that is there already is the same cell.
-SAME_CELL = 0.7
+
 # In red-cell diameters: the radii that are tried, and the widest thing that is a platelet.
 _RADII, _WIDEST_PLATELET = np.geomspace(0.08, 0.95, 22), 0.5
 _TURNS = np.linspace(0, 2 * np.pi, 32, endpoint=False)

@@ -11,8 +11,8 @@ from skimage.morphology import convex_hull_image
 from napari_accv.arrays import Array
 from napari_accv.geometry.masks import disc_diameter, filled, pieces
 from napari_accv.geometry.polygons import polygon_mask, trace_mask
+from napari_accv.result.mend.lines import cut_in_two, resampled
 from napari_accv.result.mend.objects import Box, box_around, corner
-from napari_accv.smear.mend.lines import cut_in_two, resampled
 
 # A chord is a waist if it is this short beside the shorter way round. A circle's least is 0.64.
 _WAIST = 0.55
