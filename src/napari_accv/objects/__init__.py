@@ -1,0 +1,1 @@
+"""Single objects, from phases or from another program's masks."""
