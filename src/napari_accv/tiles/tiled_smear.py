@@ -15,7 +15,7 @@ from napari_accv.result.modes import Smear
 from napari_accv.result.place import PixelSize, Place, check_pixel_size
 from napari_accv.result.plane import Plane
 from napari_accv.result.provenance import Provenance
-from napari_accv.result.sets import SETS
+from napari_accv.result.sets import sets_of
 from napari_accv.settings import Settings
 from napari_accv.smear.detect.network import load_network
 from napari_accv.smear.detect.prediction import SmearCalibration
@@ -57,7 +57,7 @@ class TiledSmear(Smear):
 
     def _measured(self, name: str) -> pd.DataFrame:
         ids = np.zeros((2, 2), np.int32)
-        empty = Plane.from_labels(ids, dict.fromkeys(SETS, ids)).rows(name, self.pixel_size)
+        empty = Plane.from_labels(ids, dict.fromkeys(sets_of("smear"), ids)).rows(name, self.pixel_size)
         return stitched_table(self.tiling, self.tiles, name, empty)
 
 
@@ -80,8 +80,8 @@ def segment_smear_tiles(
     warnings = (*_scale_warnings(found, tiles), *_tile_warnings(tiling, tiles))
     plane = Plane(
         stitched_labels(tiling, tiles, None),
-        {name: stitched_labels(tiling, tiles, name) for name in SETS},
-        {name: StitchedOutlines(tiling, tiles, name) for name in SETS},
+        {name: stitched_labels(tiling, tiles, name) for name in sets_of("smear")},
+        {name: StitchedOutlines(tiling, tiles, name) for name in sets_of("smear")},
         image=scene.image,
     )
     # From what was read anyway: a slide is not read twice.
