@@ -22,7 +22,7 @@ from napari_accv.batch.locking import sole_writer
 from napari_accv.batch.mask_file import open_mask
 from napari_accv.batch.one_file import run_job
 from napari_accv.batch.options import FolderOptions, Values
-from napari_accv.batch.plan import KINDS_NAME, Recipe, edits_name, plan
+from napari_accv.batch.plan import Recipe, edits_name, plan
 from napari_accv.batch.publishing import Work, explain, shown
 from napari_accv.batch.review_notes import write_failures
 from napari_accv.batch.smear_files import load_kinds
@@ -124,13 +124,13 @@ def run_folder(
         sole_writer(ledger.output) as staging,
     ):
         if mode == "smear":
-            _adopt_kinds(kinds, ledger.output / KINDS_NAME, notify)
+            _adopt_kinds(kinds, ledger.kinds, notify)
         follow_images(ledger, mode, sources, notify)
         stems = ledger.stems(scans)
         used = {scan: options.of(ledger.entry(stems[scan], mode)) for scan in scans}
         if note := options.kept_note(list(used.values())):
             notify(note)
-        run = _Run(mode, stems, used, overwrite, redo_old, ledger, staging)
+        run = _Run(mode, stems, used, redo_old, ledger, staging)
         for number, (source, message) in enumerate(problems.items(), 1):
             yield ImageStatus(source, "failed", message, number, total)
         remember = cache(options.remember)
@@ -173,7 +173,6 @@ class _Run:
     mode: str
     stems: dict[Scan, str]
     options: dict[Scan, Values]
-    overwrite: bool
     redo_old: bool
     ledger: Ledger
     staging: Path
@@ -216,7 +215,7 @@ class _Run:
         if recipe.mask and recipe.mask in (ledger.output / name for name in job.names):
             raise InputError("Its results would replace the mask; choose another output folder.")
         return publishing.work_for(
-            ledger, job, entry, may_reuse=not self.overwrite, redo_old=self.redo_old
+            ledger, job, entry, may_reuse=not ledger.overwrite, redo_old=self.redo_old
         )
 
     def _publish(self, work: Work, staged: Any) -> Status:

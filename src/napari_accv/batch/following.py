@@ -18,7 +18,6 @@ from napari_accv.batch.entry import Entry
 from napari_accv.batch.finding import Scan, find_images, scans_in
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.moving import finish_move, move_result
-from napari_accv.batch.plan import edits_name
 from napari_accv.batch.recognising import recognised, refreshed, saved_outlines
 
 Notify = Callable[[str], None]
@@ -42,10 +41,10 @@ def follow_images(ledger: Ledger, mode: str, paths: Sequence[Path], notify: Noti
     beside = cache(lambda folder: find_images([folder]).images)
     near = cache(lambda folder: _signatures(*beside(folder), *paths))
     # An entry without a signature only holds a name.
-    held = [(ledger, entry) for entry in ledger.entries(mode) if entry.signature]
-    dates = Counter(tuple(entry.signature[:2]) for _, entry in held)
+    held = [(home, entry) for home, entry in ledger.entries_with_homes(mode) if entry.signature]
+    dates = Counter(tuple(entry.signature[:2]) for home, entry in held if home is ledger)
     results = []
-    for home, old in [*held, *ledger.set_aside(mode)]:
+    for home, old in held:
         entry, scan, is_there = old, ledger.scan(old), None
         if not entry.content:
             others = _signatures(scan.path) | near(scan.path.parent)
@@ -107,7 +106,7 @@ def _move(ledger: Ledger, results: Sequence[_Result], notify: Notify) -> None:
             ledger.record(replace(entry, source=ledger.relative(target.path)))
             continue
         if home is ledger:
-            work = ledger.output / edits_name(entry.stem), ledger.marks(entry.stem)
+            work = ledger.edits(entry.stem), ledger.marks(entry.stem)
             home = ledger.new_aside()
             if not target and entry.mode == "smear" and any(path.exists() for path in work):
                 notify(

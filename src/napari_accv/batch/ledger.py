@@ -22,6 +22,7 @@ from napari_accv.batch.content import digest, digest_if_there, image_digest, sig
 from napari_accv.batch.entry import FORMAT, Entry, read_entry, write_entry
 from napari_accv.batch.finding import RECORD_FOLDER, Scan
 from napari_accv.batch.migration import migrated
+from napari_accv.batch.plan import edits_name
 from napari_accv.errors import InputError
 from napari_accv.io.files import atomic_write
 
@@ -38,8 +39,10 @@ class Ledger:
     """The record of one output folder."""
 
     def __init__(self, output: Path, overwrite: bool = False) -> None:
-        self.output, self._overwrite = output.resolve(), overwrite
+        self.output, self.overwrite = output.resolve(), overwrite
         self.folder = self.output / RECORD_FOLDER
+        #: The examples by which the folder's cells are sorted.
+        self.kinds = self.output / "examples.kinds.json"
 
     def entries(self, mode: str = "*") -> list[Entry]:
         """All results of images, by stem."""
@@ -106,7 +109,7 @@ class Ledger:
     def is_current(self, entry: Entry, names: Sequence[str]) -> bool:
         """Whether the named files are there as `entry` would make them."""
         old = self.entry(entry.stem, entry.mode)
-        if old is None or self._overwrite or not old.has_numbers_of(entry):
+        if old is None or self.overwrite or not old.has_numbers_of(entry):
             return False
         return all(digest_if_there(self.output / name) == old.outputs.get(name) for name in names)
 
@@ -153,8 +156,9 @@ class Ledger:
         """A hidden results folder for one picture that no input holds at present."""
         return Ledger(self.folder / _ASIDE / secrets.token_hex(4))
 
-    def set_aside(self, mode: str) -> list[tuple[Ledger, Entry]]:
-        homes = map(Ledger, sorted(self.folder.glob(f"{_ASIDE}/*")))
+    def entries_with_homes(self, mode: str) -> list[tuple[Ledger, Entry]]:
+        """The folder's own results, and then those that are set aside."""
+        homes = [self, *map(Ledger, sorted(self.folder.glob(f"{_ASIDE}/*")))]
         return [(home, entry) for home in homes for entry in home.entries(mode)]
 
     def has_result(self, entry: Entry) -> bool:
@@ -170,6 +174,9 @@ class Ledger:
     def kept(self, entry: Entry) -> Path:
         return self.path(entry.stem, entry.mode).with_suffix(f".{KEPT}")
 
+    def edits(self, stem: str) -> Path:
+        return self.output / edits_name(stem)
+
     def unedited(self, stem: str) -> Path:
         """A result without edits that the panel saved, until it is published."""
         return self.folder / f"{stem}.unedited.accv"
@@ -183,7 +190,7 @@ class Ledger:
         own = {
             name: found
             for name, found in present.items()
-            if self._overwrite or (old and found in (old.outputs.get(name), old.replaced.get(name)))
+            if self.overwrite or (old and found in (old.outputs.get(name), old.replaced.get(name)))
         }
         return own, [name for name in present if name not in own]
 

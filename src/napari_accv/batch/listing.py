@@ -82,7 +82,7 @@ def list_fields(ledger: Ledger, scans: Sequence[Scan] = (), mode: str = "smear")
         for stem, entry in entries.items()
         if (scan := ledger.scan(entry)).path.exists()
         or ledger.has_result(entry)
-        or (mode == "smear" and (ledger.output / edits_name(stem)).exists())
+        or (mode == "smear" and ledger.edits(stem).exists())
     }
     if scans:
         found |= {stem: scan for scan, stem in ledger.stems(scans).items()}
@@ -137,7 +137,7 @@ def _warned(field: Field, *warnings: str) -> Field:
 def describe(ledger: Ledger, field: Field, entry: Entry | None) -> Field:
     """The field with this result, and with its marks and edits as they are on disk."""
     marks = read_marks(ledger, field.stem)
-    edits = digest_if_there(ledger.output / edits_name(field.stem))
+    edits = digest_if_there(ledger.edits(field.stem))
     tally = entry.tally if entry else None
     warnings = tuple(tally.warnings) if tally else ()
     if edits and (entry is None or entry.edits != edits):

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 from napari_accv.batch.entry import Entry, read_json, write_entry, write_json
 from napari_accv.batch.ledger import Ledger
-from napari_accv.batch.plan import edits_name
 from napari_accv.errors import InputError
 
 _STEPS, _RECORD = "move.steps", "move.record"
@@ -26,7 +25,7 @@ def move_result(ledger: Ledger, old: Entry, origin: Ledger, home: Ledger, new: E
     if old.mode == "smear":
         steps += [(origin.marks(old.stem), home.marks(new.stem))]
         steps += [(origin.unedited(old.stem), home.unedited(new.stem))]
-        steps += [(origin.output / edits_name(old.stem), home.output / edits_name(new.stem))]
+        steps += [(origin.edits(old.stem), home.edits(new.stem))]
     outputs, replaced = ({names[n]: hashes[n] for n in hashes} for hashes in (old.outputs, own))
     write_entry(ledger.folder / _RECORD, replace(new, outputs=outputs, replaced=replaced))
     write_json(ledger.folder / _STEPS, {"steps": [[*map(ledger.relative, s)] for s in steps]})

@@ -21,8 +21,6 @@ from napari_accv.tiles.limits import fits_whole
 
 #: Further formats, and the ending of each one's file.
 EXTRAS = {"png": "labels.png", "accv": "accv", "rois": "RoiSet.zip", "geojson": "geojson"}
-#: The examples by which a folder's cells are sorted.
-KINDS_NAME = "examples.kinds.json"
 # Past these, labels are streamed to OME-Zarr rather than gathered for a TIFF.
 _MOST_TIFF_PLANE, _MOST_TIFF_PIXELS = 2**26, 2**28
 

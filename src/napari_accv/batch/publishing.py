@@ -16,7 +16,7 @@ from napari_accv.batch.finding import Scan
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.one_file import Staged, run_job
 from napari_accv.batch.options import FolderOptions, Values
-from napari_accv.batch.plan import KINDS_NAME, Job, Recipe, edits_name, plan
+from napari_accv.batch.plan import Job, Recipe, plan
 from napari_accv.batch.review_notes import write_failures
 from napari_accv.batch.saved_smear import read_origin, saved_labels
 from napari_accv.batch.workers import attempt
@@ -52,9 +52,9 @@ def work_for(
     old, saved = ledger.entry(entry.stem, entry.mode), None
     is_redone = redo_old and old is not None and old.version != __version__
     if entry.mode == "smear":
-        edits, kinds = ledger.output / edits_name(entry.stem), ledger.output / KINDS_NAME
-        entry = replace(entry, edits=digest_if_there(edits), kinds=digest_if_there(kinds))
-        job = replace(job, kinds=kinds if entry.kinds else None)
+        edits = ledger.edits(entry.stem)
+        entry = replace(entry, edits=digest_if_there(edits), kinds=digest_if_there(ledger.kinds))
+        job = replace(job, kinds=ledger.kinds if entry.kinds else None)
         if entry.edits:
             saved = edits
         elif old and may_reuse and not is_redone and old.has_outlines_of(entry):
@@ -113,10 +113,10 @@ def catch_up(ledger: Ledger, staging: Path, skip: Collection[str] = ()) -> list[
 
     Nothing is solved. It returns a sentence for each that failed.
     """
-    kinds, folder = digest_if_there(ledger.output / KINDS_NAME), FolderOptions(ledger, "smear")
+    kinds, folder = digest_if_there(ledger.kinds), FolderOptions(ledger, "smear")
     tried, notes = {}, []
     for old in ledger.entries("smear"):
-        edits = digest_if_there(ledger.output / edits_name(old.stem))
+        edits = digest_if_there(ledger.edits(old.stem))
         options = folder.sized(old.options)
         entry = replace(old, edits=edits, kinds=kinds, options=options, is_resaved=False)
         # It has no files if it was saved from the panel, or a kill came while it was published.

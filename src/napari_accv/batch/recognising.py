@@ -16,7 +16,6 @@ from napari_accv.batch.content import signature
 from napari_accv.batch.entry import Entry
 from napari_accv.batch.finding import Scan
 from napari_accv.batch.ledger import Ledger
-from napari_accv.batch.plan import edits_name
 from napari_accv.batch.saved_smear import reopen_smear, saved_labels
 from napari_accv.errors import InputError
 
@@ -59,7 +58,7 @@ def saved_outlines(home: Ledger, entry: Entry) -> Path | None:
     """The file against which an image's pixels can be checked, if the result has one."""
     if entry.mode != "smear":
         return None
-    edits = home.output / edits_name(entry.stem)
+    edits = home.edits(entry.stem)
     return saved_labels(home, entry) or (edits if edits.exists() else None)
 
 

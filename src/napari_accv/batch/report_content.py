@@ -18,7 +18,6 @@ from napari_accv.batch import previews
 from napari_accv.batch.entry import Entry
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.listing import Field, version_note
-from napari_accv.batch.plan import KINDS_NAME
 from napari_accv.batch.smear_files import load_kinds
 from napari_accv.batch.summary import shares, total
 from napari_accv.errors import InputError
@@ -134,7 +133,7 @@ def _strip(ledger: Ledger, entries: Sequence[Entry], name: str, kind: str) -> li
 def _examples(ledger: Ledger) -> Kinds | None:
     """A share means little to a reader who cannot see how few examples it rests on."""
     with suppress(InputError):  # the run says what is wrong with the file
-        return load_kinds(ledger.output / KINDS_NAME)
+        return load_kinds(ledger.kinds)
     return None
 
 

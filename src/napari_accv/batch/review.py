@@ -20,7 +20,7 @@ from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.listing import Field, describe, list_fields
 from napari_accv.batch.locking import sole_writer
 from napari_accv.batch.options import FolderOptions, request_pixel_size, usual_options
-from napari_accv.batch.plan import KINDS_NAME, Recipe, calibrated, edits_name, plan
+from napari_accv.batch.plan import Recipe, calibrated, plan
 from napari_accv.batch.result_files import opaque_part
 from napari_accv.batch.review_notes import Marks, write_marks
 from napari_accv.batch.saved_smear import SavedField, reopen_smear, saved_labels, write_saved
@@ -63,7 +63,7 @@ class Review:
     @property
     def kinds_path(self) -> Path:
         """Examples saved here sort the cells of every field at the next `update`."""
-        return self.output / KINDS_NAME
+        return self._ledger.kinds
 
     @property
     def report_path(self) -> Path:
@@ -95,7 +95,7 @@ class Review:
         axes = options.get("axes")
         recipe = Recipe(mode="smear", settings=Settings(), axes=axes)
         shape = plan(field.scan, field.stem, recipe, ()).shape
-        saved: Path | None = ledger.output / edits_name(field.stem)
+        saved: Path | None = ledger.edits(field.stem)
         if saved and not saved.exists():
             saved = saved_labels(ledger, entry) if entry else None
         was_tiled = saved is None and entry is not None and ledger.has_result(entry)
@@ -123,7 +123,7 @@ class Review:
         is_first = entry is None or not (entry.outputs or field.is_edited)
         if entry is None or is_first:
             entry = self._reserve(ledger, field, entry, {"settings": settings.to_dict()})
-        path, other = ledger.output / edits_name(field.stem), ledger.unedited(field.stem)
+        path, other = ledger.edits(field.stem), ledger.unedited(field.stem)
         if not (smear.is_edited or strokes) and (is_first or self._is_run(entry, smear, picture)):
             path, other = other, path
         write_saved(path, smear, picture, strokes)
@@ -160,10 +160,7 @@ class Review:
         entry = ledger.entry(field.stem, "smear")
         if not field.content or (entry and entry.content == field.content):
             return ledger, field, entry
-        for home, own in [
-            *((ledger, e) for e in ledger.entries("smear")),
-            *ledger.set_aside("smear"),
-        ]:
+        for home, own in ledger.entries_with_homes("smear"):
             if (own.content, own.series) == key:
                 if home is not ledger or not ledger.holds(own):
                     return home, replace(field, stem=own.stem), own
