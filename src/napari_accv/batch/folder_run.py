@@ -15,6 +15,7 @@ from typing import Any, Literal
 from napari_accv.batch import publishing
 from napari_accv.batch.combining import combine
 from napari_accv.batch.content import digest
+from napari_accv.batch.failures import write_failures
 from napari_accv.batch.finding import Scan, find_images, scans_in
 from napari_accv.batch.following import Notify, follow_images
 from napari_accv.batch.ledger import Ledger
@@ -24,7 +25,6 @@ from napari_accv.batch.one_file import run_job
 from napari_accv.batch.options import FolderOptions, Values
 from napari_accv.batch.plan import Recipe, edits_name, plan
 from napari_accv.batch.publishing import Work, explain, shown
-from napari_accv.batch.review_notes import write_failures
 from napari_accv.batch.smear_files import load_kinds
 from napari_accv.batch.workers import Cluster, Local, StoppedError, attempt, open_workers
 from napari_accv.errors import InputError

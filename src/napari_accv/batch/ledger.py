@@ -182,6 +182,7 @@ class Ledger:
         return self.folder / f"{stem}.unedited.accv"
 
     def marks(self, stem: str) -> Path:
+        """A file for each field, so that marks are saved while a run holds the folder."""
         return self.folder / f"{stem}.marks"
 
     def owners(self, old: Entry | None, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from napari_accv.batch.content import digest_if_there, signature
-from napari_accv.batch.entry import FIRST_RELEASE, Entry
+from napari_accv.batch.entry import FIRST_RELEASE, Entry, read_json
+from napari_accv.batch.failures import read_failures
 from napari_accv.batch.finding import Scan
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.options import FolderOptions
 from napari_accv.batch.plan import edits_name
-from napari_accv.batch.review_notes import read_failures, read_marks
 from napari_accv.batch.tally import Tally
 from napari_accv.version import __version__
 
@@ -91,10 +91,11 @@ def list_fields(ledger: Ledger, scans: Sequence[Scan] = (), mode: str = "smear")
         field, entry = Field(scan, stem, name), entries.get(stem)
         field = _with_record(ledger, field, entry, options) if entry else field
         if stem in failures:
-            warnings = (*field.warnings, failures[stem]["message"])
-            field = replace(field, warnings=warnings, has_failed=field.entry is None)
-            if field.has_failed:  # the failure says it all
-                field = replace(field, warnings=warnings[-1:], file_warnings=())
+            message = failures[stem]["message"]
+            if field.entry:
+                field = replace(field, warnings=(*field.warnings, message))
+            else:  # the failure says it all
+                field = replace(field, warnings=(message,), file_warnings=(), has_failed=True)
         fields.append(field)
     fields.sort(key=lambda field: _natural(field.name))
     alike = defaultdict(list)
@@ -112,7 +113,7 @@ def _with_record(ledger: Ledger, field: Field, entry: Entry, options: FolderOpti
         return _warned(replace(field, content=ledger.content(field.scan.path)), _CHANGED)
     result = entry if ledger.has_result(entry) else None
     field = replace(field, content=entry.content, entry=result)
-    field = describe(ledger, field, result) if entry.mode == "smear" else field
+    field = describe(ledger, field) if entry.mode == "smear" else field
     if result is None:
         return _warned(field, _DELETED) if entry.outputs else field
     is_unsure = is_there and not entry.content and signature(field.scan.path)[:2] != entry.signature
@@ -134,30 +135,28 @@ def _warned(field: Field, *warnings: str) -> Field:
     )
 
 
-def describe(ledger: Ledger, field: Field, entry: Entry | None) -> Field:
-    """The field with this result, and with its marks and edits as they are on disk."""
-    marks = read_marks(ledger, field.stem)
-    edits = digest_if_there(ledger.edits(field.stem))
-    tally = entry.tally if entry else None
+def describe(ledger: Ledger, field: Field) -> Field:
+    """The field with its result's warnings, and its marks and edits as they are on disk."""
+    marks, edits = read_json(ledger.marks(field.stem)), digest_if_there(ledger.edits(field.stem))
+    checked, tally = marks.get("checked"), field.tally
     warnings = tuple(tally.warnings) if tally else ()
-    if edits and (entry is None or entry.edits != edits):
+    if edits and (field.entry is None or field.entry.edits != edits):
         warnings += (_PENDING,)
     return replace(
         field,
-        entry=entry,
         warnings=warnings,
-        is_checked=bool(marks.checked and (edits or (tally and marks.checked == tally.cells_hash))),
+        is_checked=bool(checked and (edits or (tally and checked == tally.cells_hash))),
         is_edited=bool(edits),
-        is_left_out=marks.left_out,
+        is_left_out=bool(marks.get("left_out")),
     )
 
 
 def version_note(fields: Sequence[Field]) -> str:
     """A sentence if the results are of several versions, whose counts should not be pooled."""
-    made = [field for field in fields if field.entry and not field.is_left_out]
-    if len({field.entry.version for field in made if field.entry}) < 2:
-        return ""
+    made = [field for field in fields if field.is_counted]
     uses = sorted(Counter(field.version for field in made).items())
+    if len(uses) < 2:
+        return ""
     shares = ", ".join(f"{count} by {version}" for version, count in uses)
     note = (
         f"These results were made by different versions ({shares}), which count differently; "

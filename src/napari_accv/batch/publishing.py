@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 from napari_accv.batch.content import digest_if_there, image_digest, signature
 from napari_accv.batch.entry import Entry
+from napari_accv.batch.failures import write_failures
 from napari_accv.batch.finding import Scan
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.one_file import Staged, run_job
 from napari_accv.batch.options import FolderOptions, Values
 from napari_accv.batch.plan import Job, Recipe, plan
-from napari_accv.batch.review_notes import write_failures
 from napari_accv.batch.saved_smear import read_origin, saved_labels
 from napari_accv.batch.workers import attempt
 from napari_accv.errors import InputError

@@ -37,11 +37,11 @@ _CHARTS |= {name: name for name in ("circularity", "eccentricity")}
 
 def save_report(path: Path, ledger: Ledger, fields: Sequence[Field]) -> None:
     counted = [field.entry for field in fields if field.entry and field.is_counted]
-    totals = total(fields)
+    totals, folders = total(fields), {field.scan.path.parent for field in fields}
     warned_first = sorted(fields, key=lambda field: (not field.warnings, field.is_left_out))
     write_report(
         path,
-        title=Path(fields[0].scan.path).parent.name if _share_a_folder(fields) else "",
+        title=folders.pop().name if len(folders) == 1 else "",
         totals=totals,
         fields=list(zip(warned_first, _pictures(ledger, warned_first), strict=True)),
         notes=list(_notes(fields)),
@@ -58,10 +58,6 @@ def save_report(path: Path, ledger: Ledger, fields: Sequence[Field]) -> None:
 
 def _legend(object_type: ObjectType) -> tuple[str, str]:
     return f"{object_type.name.capitalize()}s", object_type.colour
-
-
-def _share_a_folder(fields: Sequence[Field]) -> bool:
-    return len({field.scan.path.parent for field in fields}) == 1
 
 
 def _notes(fields: Sequence[Field]) -> Iterator[str]:

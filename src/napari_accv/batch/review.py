@@ -13,7 +13,7 @@ from napari_accv.arrays import Array
 from napari_accv.batch import publishing
 from napari_accv.batch.combining import REPORT, SPARE, combine
 from napari_accv.batch.content import digest_if_there
-from napari_accv.batch.entry import FIRST_RELEASE, Entry
+from napari_accv.batch.entry import FIRST_RELEASE, Entry, write_json
 from napari_accv.batch.finding import RECORD_FOLDER, find_images, scans_in
 from napari_accv.batch.following import follow_images
 from napari_accv.batch.ledger import Ledger
@@ -22,7 +22,6 @@ from napari_accv.batch.locking import sole_writer
 from napari_accv.batch.options import FolderOptions, request_pixel_size, usual_options
 from napari_accv.batch.plan import Recipe, calibrated, plan
 from napari_accv.batch.result_files import opaque_part
-from napari_accv.batch.review_notes import Marks, write_marks
 from napari_accv.batch.saved_smear import SavedField, reopen_smear, saved_labels, write_saved
 from napari_accv.batch.tally import tally_tables
 from napari_accv.errors import InputError
@@ -134,12 +133,9 @@ class Review:
             pixel_size=picture.pixel_size,
             warnings=list(smear.warnings),
         )
-        return replace(
-            describe(ledger, field, replace(entry, tally=tally, version=version)),
-            warnings=smear.warnings,
-            has_failed=False,
-            content=entry.content,
-        )
+        entry = replace(entry, tally=tally, version=version)
+        field = replace(field, entry=entry, content=entry.content, has_failed=False)
+        return replace(describe(ledger, field), warnings=smear.warnings)
 
     def _is_run(self, entry: Entry, smear: Result, picture: io.Picture) -> bool:
         """Whether a result has the settings of the field's run, and a mask only if that had."""
@@ -187,8 +183,9 @@ class Review:
         ledger, field, entry = self._whereabouts(field)
         if entry is None or not entry.signature:
             self._reserve(ledger, field, entry)
+        # The hash of the cells that were checked: other cells, from another run, are not.
         cells = field.tally.cells_hash if field.tally and checked else ""
-        write_marks(ledger, field.stem, Marks(cells, left_out))
+        write_json(ledger.marks(field.stem), {"checked": cells, "left_out": left_out})
 
     def update(self) -> list[str]:
         """Bring the tables and the report up to date, and return what the user should know.

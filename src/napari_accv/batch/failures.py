@@ -1,32 +1,12 @@
-"""What the user says about a field, and why a run could not do one.
-
-Each field's marks are a file of their own, so they are saved while a run holds the folder.
-"""
+"""Why a run could not do a field."""
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
 from typing import Any
 
 from napari_accv.batch.entry import read_json, write_json
 from napari_accv.batch.finding import Scan
 from napari_accv.batch.ledger import Ledger
-
-
-@dataclass(frozen=True)
-class Marks:
-    #: The hash of the cells that were checked: other cells, from another run, are not.
-    checked: str = ""
-    left_out: bool = False
-
-
-def read_marks(ledger: Ledger, stem: str) -> Marks:
-    saved = read_json(ledger.marks(stem))
-    return Marks(str(saved.get("checked", "")), bool(saved.get("left_out")))
-
-
-def write_marks(ledger: Ledger, stem: str, marks: Marks) -> None:
-    write_json(ledger.marks(stem), asdict(marks))
 
 
 def read_failures(ledger: Ledger, mode: str) -> dict[str, dict[str, Any]]:
