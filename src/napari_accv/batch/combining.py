@@ -21,6 +21,7 @@ from napari_accv.batch.listing import Field, list_fields, version_note
 from napari_accv.batch.publishing import catch_up
 from napari_accv.batch.report_content import save_report
 from napari_accv.batch.summary import summary_table
+from napari_accv.io.files import first_few
 from napari_accv.io.tables import join_tables, write_table
 from napari_accv.result.sets import SETS
 from napari_accv.version import __version__
@@ -28,7 +29,6 @@ from napari_accv.version import __version__
 REPORT = "report.html"
 #: Put before a name that another program's file has.
 SPARE = "accv-"
-_MOST_NAMED = 20
 
 
 def combine(
@@ -46,8 +46,7 @@ def combine(
         for warning in () if field.is_left_out else field.file_warnings:
             names[warning].append(field.name)
     for warning, own in names.items():
-        more = f" and {len(own) - _MOST_NAMED} more" if len(own) > _MOST_NAMED else ""
-        notify(f"{', '.join(own[:_MOST_NAMED])}{more}: {warning}")
+        notify(f"{first_few(own)}: {warning}")
     publish = partial(_publish, ledger, staging, [__version__, *map(_essence, fields)])
     counted = [(field.name, field.entry) for field in fields if field.entry and field.is_counted]
     if mode == "phases":

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from napari_accv.errors import InputError
-from napari_accv.io.files import PathLike
+from napari_accv.io.files import PathLike, first_few
 from napari_accv.io.images import FORMAT_NAMES, IMAGE_SUFFIXES, list_series
+from napari_accv.io.omezarr import is_group
 from napari_accv.result.sets import SETS
 
 RECORD_FOLDER = ".accv"
@@ -24,7 +25,6 @@ _DOCUMENT = re.compile(
     r"\.(txt|md|log|csv|tsv|xlsx?|ods|docx?|pdf|html?|xml|json|toml|ya?ml|ini|db|roi|py|ipynb|sh)$",
     re.IGNORECASE,
 )
-_MOST_NAMED = 20
 
 
 class Scan(NamedTuple):
@@ -84,9 +84,8 @@ def scans_in(paths: Iterable[Path], series: int | None = None) -> list[Scan]:
 def _naming(unknown: list[Path]) -> str:
     if not unknown:
         return ""
-    names = ", ".join(path.name for path in unknown[:_MOST_NAMED])
-    more = f" and {len(unknown) - _MOST_NAMED} more" if len(unknown) > _MOST_NAMED else ""
-    return f"Skipped, as accv reads no such format: {names}{more}; export images as TIFF or PNG."
+    names = first_few([path.name for path in unknown])
+    return f"Skipped, as accv reads no such format: {names}; export images as TIFF or PNG."
 
 
 def _expand(given: Path, unknown: list[Path]) -> list[Path]:
@@ -121,7 +120,7 @@ def _expand(given: Path, unknown: list[Path]) -> list[Path]:
 
 
 def _is_folder(path: Path) -> bool:
-    return path.is_dir() and not any((path / name).exists() for name in ("zarr.json", ".zgroup"))
+    return path.is_dir() and not is_group(path)
 
 
 def _is_passed_over(path: Path) -> bool:

@@ -77,6 +77,12 @@ def as_shown(path: PathLike) -> Path:
     return hidden[-1].parent / path.name if hidden else path
 
 
+def first_few(names: Sequence[str], most: int = 20) -> str:
+    """For a message, which is no longer read if it lists too many."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
 def check_version(path: PathLike, found: int, supported: int) -> None:
     """Refuse a file whose format is newer than this code."""
     if found > supported:

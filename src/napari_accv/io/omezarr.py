@@ -37,7 +37,7 @@ class _Image(NamedTuple):
     pyramid: dict[str, Any]
 
 
-def _is_group(path: Path) -> bool:
+def is_group(path: Path) -> bool:
     return (path / "zarr.json").is_file() or (path / ".zgroup").is_file()
 
 
@@ -46,14 +46,14 @@ def _images(folder: Path) -> list[_Image]:
     import zarr
 
     attributes: Any = {}
-    if _is_group(folder):
+    if is_group(folder):
         group = zarr.open(folder.absolute(), mode="r")
         attributes = group.attrs.asdict()
         attributes = attributes.get("ome", attributes)
         if attributes.get("multiscales"):
             return [_Image(group, attributes, pyramid) for pyramid in attributes["multiscales"]]
     listed = attributes.get("plate", {}).get("wells") or attributes.get("well", {}).get("images")
-    numbers = itertools.takewhile(_is_group, (folder / str(n) for n in itertools.count()))
+    numbers = itertools.takewhile(is_group, (folder / str(n) for n in itertools.count()))
     children = [folder / child["path"] for child in listed] if listed else numbers
     return [
         image
@@ -183,7 +183,7 @@ def write_zarr_labels(path: Path, labels: LabelImage) -> None:
     import dask.array as da
     import zarr
 
-    if path.exists() and not (path.is_dir() and (_is_group(path) or not any(path.iterdir()))):
+    if path.exists() and not (path.is_dir() and (is_group(path) or not any(path.iterdir()))):
         raise InputError(f"{path} exists and is not a Zarr folder; save under another name.")
     plane_chunks = (1,) * (labels.data.ndim - 2) + (CHUNK_SIDE, CHUNK_SIDE)
     order = np.argsort([_STORED_ORDER.find(axis) for axis in labels.axes], kind="stable").tolist()

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from napari_accv.errors import InputError
+from napari_accv.io.files import first_few
 
 _Item = TypeVar("_Item")
-# A sentence that names more than this is no longer read.
 _MOST_NAMED = 8
 
 
@@ -52,9 +52,8 @@ def note_on_others(path: Path, series: Sequence[Series], number: int) -> str:
     others = [str(each) for each in series if each.number != number]
     if not others:
         return ""
-    more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
     return (
         f"{path.name} holds {len(series)} images, and only series {series[number - 1]} was read, "
-        f"not {', '.join(others[:_MOST_NAMED])}{more}; choose another with --series, series= in "
+        f"not {first_few(others, _MOST_NAMED)}; choose another with --series, series= in "
         "Python, or Open in the panel."
     )
