@@ -21,6 +21,7 @@ from napari_accv.io.files import atomic_write
 from napari_accv.io.overlay import MAX_OVERLAY_SIDE, draw_overlay, write_overlay
 from napari_accv.io.result_regions import result_regions
 from napari_accv.sorting.kinds import Kinds
+from napari_accv.sorting.shares import count_kinds
 from napari_accv.tiles.tiled_smear import TiledSmear
 
 
@@ -33,8 +34,7 @@ def save_smear(files: ResultFiles, smear: Any) -> Tally:
     if job.kinds is not None:
         kinds = load_kinds(job.kinds)
         table = tables["cells"] = kinds.apply(smear)
-        for row in kinds.shares(table).to_dict("records"):
-            counts.setdefault(row["type"], {})[row["kind"]] = row["count"]
+        counts = count_kinds(table, kinds.sorted_names)
         if smear.cell_diameter:
             previews.save_strips(kept, files.pixels, table, smear.cell_diameter)
     classes = files.save_labels(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,22 +12,11 @@ import pandas as pd
 from napari_accv.batch.finding import Scan
 from napari_accv.batch.listing import Field
 from napari_accv.batch.tally import Tally
-from napari_accv.sorting.shares import exact_interval
+from napari_accv.sorting.shares import Counts, Share, kind_shares
 
 _COUNTS = ("red_cells", "white_cells", "platelets")
 _RATIO = "platelets_per_1000_red_cells"
 _INTERVAL_COVERS = "counting only, not mistakes of sorting or an uneven smear"
-
-
-class Share(NamedTuple):
-    """One kind among the sorted cells of its type, with an exact binomial 95% interval."""
-
-    type: str
-    kind: str
-    cells: int
-    share: float
-    low: float
-    high: float
 
 
 class Totals(NamedTuple):
@@ -37,7 +26,7 @@ class Totals(NamedTuple):
     #: Of the fields in which platelets were looked for; None if there is none.
     platelets: int | None
     platelets_per_1000_red: float | None
-    kinds: dict[str, dict[str, int]]
+    kinds: Counts
 
 
 def total(fields: Iterable[Field]) -> Totals:
@@ -55,11 +44,9 @@ def total(fields: Iterable[Field]) -> Totals:
     )
 
 
-def shares(kinds: dict[str, dict[str, int]]) -> Iterator[Share]:
-    for name, counts in kinds.items():
-        if cells := sum(counts.values()):
-            for kind, count in counts.items():
-                yield Share(name, kind, count, count / cells, *exact_interval(count, cells))
+def shares(kinds: Counts) -> list[Share]:
+    """Of the types that have any sorted cell."""
+    return [share for share in kind_shares(kinds) if share.total]
 
 
 def summary_table(fields: Sequence[Field]) -> pd.DataFrame:
@@ -75,7 +62,7 @@ def summary_table(fields: Sequence[Field]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(whole, "Int64"))
 
 
-def _row(field: Field, sizes: list[str], known: dict[str, dict[str, int]]) -> dict[str, Any]:
+def _row(field: Field, sizes: list[str], known: Counts) -> dict[str, Any]:
     row: dict[str, Any] = {"source": field.name}
     row |= dict.fromkeys([*_COUNTS, _RATIO, *sizes, "cell_diameter_px", "pixel_size_um"])
     row |= {
@@ -109,7 +96,7 @@ def _size_columns(tallies: Sequence[Tally]) -> list[str]:
     ]
 
 
-def _pooled_kinds(tallies: Iterable[Tally]) -> dict[str, dict[str, int]]:
+def _pooled_kinds(tallies: Iterable[Tally]) -> Counts:
     pooled: dict[str, Counter[str]] = defaultdict(Counter)
     for tally in tallies:
         for name, counts in tally.kinds.items():

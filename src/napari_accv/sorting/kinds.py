@@ -20,7 +20,7 @@ from napari_accv.sorting.crops import TYPES, CellCrop, crop_cells
 from napari_accv.sorting.description import describe
 from napari_accv.sorting.examples_file import Example, read_examples, write_examples
 from napari_accv.sorting.feature_table import FeatureTable, crops_of_type
-from napari_accv.sorting.shares import kind_shares
+from napari_accv.sorting.shares import Share, count_kinds, kind_shares
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -273,10 +273,12 @@ class Kinds:
         >>> kinds.add_all(found, {10: "round", 11: "oval"})
         >>> shares = kinds.shares(kinds.apply(found))
         """
+        import pandas as pd
+
         if "kind" not in getattr(table, "columns", ()):
             raise InputError("Shares need a table with kinds; pass the result of apply(smear).")
-        names = self.sorted_names
-        return kind_shares(table[table["type"].isin(list(names))], names)
+        rows = list(kind_shares(count_kinds(table, self.sorted_names)))
+        return pd.DataFrame(rows, columns=Share._fields).rename(columns={"cells": "count"})
 
     def accuracy(self) -> dict[str, float]:
         """Test how well the examples predict each other, by five-fold cross-validation.

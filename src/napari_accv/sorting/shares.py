@@ -2,11 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: How many cells there are, by type and then by kind.
+Counts = dict[str, dict[str, int]]
+
+
+class Share(NamedTuple):
+    """One kind among the `total` sorted cells of its type, with an exact 95% interval."""
+
+    type: str
+    kind: str
+    cells: int
+    total: int
+    share: float
+    low: float
+    high: float
 
 
 def exact_interval(count: int, total: int) -> tuple[float, float]:
@@ -17,23 +32,19 @@ def exact_interval(count: int, total: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def kind_shares(
-    table: pd.DataFrame, names: Mapping[str, Sequence[str]] | None = None
-) -> pd.DataFrame:
-    """Rows of type, kind, count, total, share, low and high, from a table with `kind`.
-
-    `total` is the sorted cells of that type. The kinds in `names`, by type, get a row even if no
-    cell has them.
-    """
-    import pandas as pd
-
-    rows = []
-    for cell_type in ("white", "red"):
+def count_kinds(table: pd.DataFrame, names: Mapping[str, Sequence[str]]) -> Counts:
+    """For the types in `names`, from a table with `kind`. A named kind that no cell has gets 0."""
+    counts = {}
+    for cell_type, named in names.items():
         kinds = table.loc[table["type"] == cell_type, "kind"].dropna()
-        counts = kinds[kinds != ""].value_counts()
-        total = int(counts.sum())
-        for kind in sorted({*counts.index, *(names or {}).get(cell_type, ())}):
-            count = int(counts.get(kind, 0))
+        found = kinds[kinds != ""].value_counts().to_dict()
+        counts[cell_type] = {kind: found.get(kind, 0) for kind in sorted({*found, *named})}
+    return counts
+
+
+def kind_shares(counts: Counts) -> Iterator[Share]:
+    for cell_type, own in counts.items():
+        total = sum(own.values())
+        for kind, count in own.items():
             share = count / total if total else float("nan")
-            rows.append((cell_type, kind, count, total, share, *exact_interval(count, total)))
-    return pd.DataFrame(rows, columns=["type", "kind", "count", "total", "share", "low", "high"])
+            yield Share(cell_type, kind, count, total, share, *exact_interval(count, total))
