@@ -21,7 +21,7 @@ from napari_accv.result.modes import Smear
 from napari_accv.result.place import PixelSize, Place, check_pixel_size
 from napari_accv.result.provenance import Provenance, pixel_digest
 from napari_accv.settings import Settings
-from napari_accv.smear.detect.detection import calibrate, detect
+from napari_accv.smear.detect.detection import detect
 from napari_accv.smear.detect.prediction import SmearCalibration
 from napari_accv.smear.detect.quality import find_warnings
 from napari_accv.smear.grid import resize_labels
@@ -102,11 +102,6 @@ def initialize_smear(image: Image, settings: Settings) -> Seeds:
         np.array(fields),
         "smear",
     )
-
-
-def calibrate_smear(image: Image, settings: Settings) -> SmearCalibration:
-    """The size and colour of the red cells, to share between the tiles of one slide."""
-    return calibrate(image, settings)
 
 
 @cache

@@ -5,20 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from napari_accv.arrays import Array
 from napari_accv.result.sets import SETS
+from napari_accv.smear.detect.decoding import same_cell_pairs
 from napari_accv.tiles.claims import Claims
 from napari_accv.tiles.tiling import Index
-
-# Centres closer than this many diameters are one cell's. White cells do not lie on each other.
-_SAME_CELL, _SAME_WHITE_CELL = 0.3, 0.55
-# Things that differ more in size lie on each other, however close they are.
-_SAME_SIZE = 1.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,28 +68,12 @@ def _losses(tiles: list[Array]) -> list[Array]:
     return [tile["number"][~kept] for tile, kept in zip(tiles, parts, strict=True)]
 
 
-class _Group(NamedTuple):
-    claims: list[int]
-    tiles: set[int]
-
-
 def _same_cells(found: Array, tiles: Array) -> Iterator[list[int]]:
     """Groups of claims on one cell, each from another tile. The closest are joined first."""
-    if len(found) < 2:
-        return
-    centres, diameters = found["centre"], found["diameter"]
-    pairs = KDTree(centres).query_pairs(_SAME_WHITE_CELL * diameters.max(), output_type="ndarray")
-    distances = np.hypot(*(centres[pairs[:, 0]] - centres[pairs[:, 1]]).T)
-    small, large = np.sort(diameters[pairs], axis=1).T
-    is_same = np.where(
-        found["is_white"][pairs].all(axis=1),
-        distances < _SAME_WHITE_CELL * (small + large) / 2,
-        (distances < _SAME_CELL * small) & (large < _SAME_SIZE * small),
-    )
-    groups: dict[int, _Group] = {}
-    for pair in pairs[is_same][distances[is_same].argsort(kind="stable")].tolist():
-        first, second = (groups.get(at) or _Group([at], {tiles[at]}) for at in pair)
-        if first.tiles.isdisjoint(second.tiles):
-            joined = _Group(first.claims + second.claims, first.tiles | second.tiles)
-            groups |= dict.fromkeys(joined.claims, joined)
-    yield from (group.claims for at, group in groups.items() if at == group.claims[0])
+    pairs, distances = same_cell_pairs(found["centre"], found["diameter"] / 2, found["is_white"])
+    groups: dict[int, list[int]] = {}
+    for pair in pairs[distances.argsort(kind="stable")].tolist():
+        first, second = (groups.get(at, [at]) for at in pair)
+        if set(tiles[first]).isdisjoint(tiles[second]):
+            groups |= dict.fromkeys(first + second, first + second)
+    return (group for at, group in groups.items() if at == group[0])

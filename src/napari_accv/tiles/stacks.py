@@ -10,8 +10,8 @@ import numpy as np
 from napari_accv.errors import InputError
 from napari_accv.model.segmentation import calibrate_phases
 from napari_accv.settings import Settings
+from napari_accv.smear.detect.detection import calibrate
 from napari_accv.smear.detect.prediction import SmearCalibration
-from napari_accv.smear.pipeline import calibrate_smear
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.mosaic import sample_image
 
@@ -38,7 +38,7 @@ def calibrate_cells(scene: Scene, settings: Settings) -> SmearCalibration:
         mask = None if scene.mask is None else scene.mask[at]
         try:
             image = sample_image(Scene(scene.pixels[at], mask, scene.spacing), with_blank=False)
-            found.append(calibrate_smear(image, settings))
+            found.append(calibrate(image, settings))
         except InputError as refusal:  # such as a plane outside the mask
             refusals.append(refusal)
         if sum(plane.red is not None for plane in found) == _SURVEYED_PLANES:

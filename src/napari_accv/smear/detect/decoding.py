@@ -62,19 +62,24 @@ def read_probabilities(maps: Maps, usable: Array) -> Probabilities:
     return Probabilities(glass, red, cytoplasm, nucleus, platelet, overlap)
 
 
-def _distinct(types: Array, centres: Array, radii: Array) -> Array:
-    """Non-maximum suppression: which detections to keep, given the surest first."""
-    keep = np.ones(len(types), bool)
-    if len(types) < 2:
-        return keep
-    pairs = KDTree(centres).query_pairs(_SAME_WHITE_CELL * radii.max(), output_type="ndarray")
+def same_cell_pairs(centres: Array, radii: Array, is_white: Array) -> tuple[Array, Array]:
+    """The pairs of rows that may be one cell seen twice, and how far apart each pair lies."""
+    reach = _SAME_WHITE_CELL * radii.max(initial=0)
+    pairs = KDTree(centres).query_pairs(reach, output_type="ndarray")
     small, large = np.sort(radii[pairs], axis=1).T
     distances = np.hypot(*(centres[pairs[:, 0]] - centres[pairs[:, 1]]).T)
     is_same = np.where(
-        (types[pairs] == WHITE).all(axis=1),
+        is_white[pairs].all(axis=1),
         distances < _SAME_WHITE_CELL * (small + large) / 2,
         (distances < _SAME_CELL * small) & (large < _SAME_SIZE * small),
     )
-    for surer, other in sorted(pairs[is_same].tolist()):
+    return pairs[is_same], distances[is_same]
+
+
+def _distinct(types: Array, centres: Array, radii: Array) -> Array:
+    """Non-maximum suppression: which detections to keep, given the surest first."""
+    keep = np.ones(len(types), bool)
+    pairs, _ = same_cell_pairs(centres, radii, types == WHITE)
+    for surer, other in sorted(pairs.tolist()):
         keep[other] &= not keep[surer]
     return keep
