@@ -231,3 +231,11 @@ def test_undoing_the_edits_of_a_field_that_no_run_has_done(save_smear, tmp_path)
     assert review.update() == []
     row = summary(review.output).loc["a.png"]
     assert (row["edited"], row["red_cells"]) == (False, smear.type_counts()["red cell"])
+
+
+@pytest.mark.parametrize("name", ["a.cells.labels.zarr", ".accv"])
+def test_a_folder_that_is_one_of_the_results_is_refused_in_words(tmp_path, name):
+    io.write_labels(tmp_path / "a.cells.labels.zarr", np.ones((4, 4), int))
+    (tmp_path / ".accv").mkdir()
+    with pytest.raises(InputError, match="own results are passed over"):
+        Review(tmp_path / name)

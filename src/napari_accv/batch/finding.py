@@ -45,6 +45,12 @@ class Found(NamedTuple):
     #: A sentence that names the files of unknown formats, if there are any.
     skipped: str
 
+    @property
+    def why_none(self) -> str:
+        """A sentence for when there are no images."""
+        passed_over = "Hidden files and accv's own results are passed over; name some other images."
+        return next(iter(self.problems.values()), passed_over)
+
 
 def find_images(inputs: Iterable[PathLike], ignored: Path | None = None) -> Found:
     """The images among files, folders and patterns, but for one that is `ignored`.

@@ -104,16 +104,13 @@ def run_folder(
     used_mask = Recipe.of(mode, options.of(), ledger.output).mask
     if used_mask is not None:
         _check_mask(used_mask, is_kept=mask is None)
-    sources, problems, skipped = find_images(inputs, ignored=used_mask)
+    sources, problems, skipped = found = find_images(inputs, ignored=used_mask)
     if not sources:
         if ledger.entries(mode):  # their images may be the ones that have gone
             with sole_writer(ledger.output) as staging:
                 follow_images(ledger, mode, [], notify)
                 combine(ledger, staging, mode, notify)
-        raise InputError(
-            next(iter(problems.values()), None)
-            or "Hidden files and accv's own results are passed over; name some other images."
-        )
+        raise InputError(found.why_none)
     if skipped:
         notify(skipped)
     scans = scans_in(sources, series)

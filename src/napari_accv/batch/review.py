@@ -48,7 +48,7 @@ class Review:
             raise InputError(
                 f"{folder.name} holds results of accv segment; only smears can be reviewed."
                 if (folder / RECORD_FOLDER).exists()
-                else found.problems[images]
+                else found.why_none
             )
         self.name, self.skipped = images.name, found.skipped
         self._images, self._scans = images, scans_in(found.images)
