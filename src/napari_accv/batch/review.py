@@ -13,16 +13,15 @@ from napari_accv.arrays import Array
 from napari_accv.batch import publishing
 from napari_accv.batch.combining import REPORT, SPARE, combine
 from napari_accv.batch.content import digest_if_there
-from napari_accv.batch.entry import FIRST_RELEASE, Entry
+from napari_accv.batch.entry import FIRST_RELEASE, Entry, write_json
 from napari_accv.batch.finding import RECORD_FOLDER, find_images, scans_in
 from napari_accv.batch.following import follow_images
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.listing import Field, describe, list_fields
 from napari_accv.batch.locking import sole_writer
 from napari_accv.batch.options import FolderOptions, request_pixel_size, usual_options
-from napari_accv.batch.plan import KINDS_NAME, Recipe, calibrated, edits_name, plan
+from napari_accv.batch.plan import Recipe, calibrated, plan
 from napari_accv.batch.result_files import opaque_part
-from napari_accv.batch.review_notes import Marks, write_marks
 from napari_accv.batch.saved_smear import SavedField, reopen_smear, saved_labels, write_saved
 from napari_accv.batch.tally import tally_tables
 from napari_accv.errors import InputError
@@ -49,7 +48,7 @@ class Review:
             raise InputError(
                 f"{folder.name} holds results of accv segment; only smears can be reviewed."
                 if (folder / RECORD_FOLDER).exists()
-                else found.problems[images]
+                else found.why_none
             )
         self.name, self.skipped = images.name, found.skipped
         self._images, self._scans = images, scans_in(found.images)
@@ -63,7 +62,7 @@ class Review:
     @property
     def kinds_path(self) -> Path:
         """Examples saved here sort the cells of every field at the next `update`."""
-        return self.output / KINDS_NAME
+        return self._ledger.kinds
 
     @property
     def report_path(self) -> Path:
@@ -95,7 +94,7 @@ class Review:
         axes = options.get("axes")
         recipe = Recipe(mode="smear", settings=Settings(), axes=axes)
         shape = plan(field.scan, field.stem, recipe, ()).shape
-        saved: Path | None = ledger.output / edits_name(field.stem)
+        saved: Path | None = ledger.edits(field.stem)
         if saved and not saved.exists():
             saved = saved_labels(ledger, entry) if entry else None
         was_tiled = saved is None and entry is not None and ledger.has_result(entry)
@@ -123,7 +122,7 @@ class Review:
         is_first = entry is None or not (entry.outputs or field.is_edited)
         if entry is None or is_first:
             entry = self._reserve(ledger, field, entry, {"settings": settings.to_dict()})
-        path, other = ledger.output / edits_name(field.stem), ledger.unedited(field.stem)
+        path, other = ledger.edits(field.stem), ledger.unedited(field.stem)
         if not (smear.is_edited or strokes) and (is_first or self._is_run(entry, smear, picture)):
             path, other = other, path
         write_saved(path, smear, picture, strokes)
@@ -134,12 +133,9 @@ class Review:
             pixel_size=picture.pixel_size,
             warnings=list(smear.warnings),
         )
-        return replace(
-            describe(ledger, field, replace(entry, tally=tally, version=version)),
-            warnings=smear.warnings,
-            has_failed=False,
-            content=entry.content,
-        )
+        entry = replace(entry, tally=tally, version=version)
+        field = replace(field, entry=entry, content=entry.content, has_failed=False)
+        return replace(describe(ledger, field), warnings=smear.warnings)
 
     def _is_run(self, entry: Entry, smear: Result, picture: io.Picture) -> bool:
         """Whether a result has the settings of the field's run, and a mask only if that had."""
@@ -160,10 +156,7 @@ class Review:
         entry = ledger.entry(field.stem, "smear")
         if not field.content or (entry and entry.content == field.content):
             return ledger, field, entry
-        for home, own in [
-            *((ledger, e) for e in ledger.entries("smear")),
-            *ledger.set_aside("smear"),
-        ]:
+        for home, own in ledger.entries_with_homes("smear"):
             if (own.content, own.series) == key:
                 if home is not ledger or not ledger.holds(own):
                     return home, replace(field, stem=own.stem), own
@@ -190,8 +183,9 @@ class Review:
         ledger, field, entry = self._whereabouts(field)
         if entry is None or not entry.signature:
             self._reserve(ledger, field, entry)
+        # The hash of the cells that were checked: other cells, from another run, are not.
         cells = field.tally.cells_hash if field.tally and checked else ""
-        write_marks(ledger, field.stem, Marks(cells, left_out))
+        write_json(ledger.marks(field.stem), {"checked": cells, "left_out": left_out})
 
     def update(self) -> list[str]:
         """Bring the tables and the report up to date, and return what the user should know.
