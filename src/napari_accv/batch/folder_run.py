@@ -15,6 +15,7 @@ from typing import Any, Literal
 from napari_accv.batch import publishing
 from napari_accv.batch.combining import combine
 from napari_accv.batch.content import digest
+from napari_accv.batch.failures import write_failures
 from napari_accv.batch.finding import Scan, find_images, scans_in
 from napari_accv.batch.following import Notify, follow_images
 from napari_accv.batch.ledger import Ledger
@@ -22,9 +23,8 @@ from napari_accv.batch.locking import sole_writer
 from napari_accv.batch.mask_file import open_mask
 from napari_accv.batch.one_file import run_job
 from napari_accv.batch.options import FolderOptions, Values
-from napari_accv.batch.plan import KINDS_NAME, Recipe, edits_name, plan
+from napari_accv.batch.plan import Recipe, edits_name, plan
 from napari_accv.batch.publishing import Work, explain, shown
-from napari_accv.batch.review_notes import write_failures
 from napari_accv.batch.smear_files import load_kinds
 from napari_accv.batch.workers import Cluster, Local, StoppedError, attempt, open_workers
 from napari_accv.errors import InputError
@@ -104,16 +104,13 @@ def run_folder(
     used_mask = Recipe.of(mode, options.of(), ledger.output).mask
     if used_mask is not None:
         _check_mask(used_mask, is_kept=mask is None)
-    sources, problems, skipped = find_images(inputs, ignored=used_mask)
+    sources, problems, skipped = found = find_images(inputs, ignored=used_mask)
     if not sources:
         if ledger.entries(mode):  # their images may be the ones that have gone
             with sole_writer(ledger.output) as staging:
                 follow_images(ledger, mode, [], notify)
                 combine(ledger, staging, mode, notify)
-        raise InputError(
-            next(iter(problems.values()), None)
-            or "Hidden files and accv's own results are passed over; name some other images."
-        )
+        raise InputError(found.why_none)
     if skipped:
         notify(skipped)
     scans = scans_in(sources, series)
@@ -124,13 +121,13 @@ def run_folder(
         sole_writer(ledger.output) as staging,
     ):
         if mode == "smear":
-            _adopt_kinds(kinds, ledger.output / KINDS_NAME, notify)
+            _adopt_kinds(kinds, ledger.kinds, notify)
         follow_images(ledger, mode, sources, notify)
         stems = ledger.stems(scans)
         used = {scan: options.of(ledger.entry(stems[scan], mode)) for scan in scans}
         if note := options.kept_note(list(used.values())):
             notify(note)
-        run = _Run(mode, stems, used, overwrite, redo_old, ledger, staging)
+        run = _Run(mode, stems, used, redo_old, ledger, staging)
         for number, (source, message) in enumerate(problems.items(), 1):
             yield ImageStatus(source, "failed", message, number, total)
         remember = cache(options.remember)
@@ -173,7 +170,6 @@ class _Run:
     mode: str
     stems: dict[Scan, str]
     options: dict[Scan, Values]
-    overwrite: bool
     redo_old: bool
     ledger: Ledger
     staging: Path
@@ -216,7 +212,7 @@ class _Run:
         if recipe.mask and recipe.mask in (ledger.output / name for name in job.names):
             raise InputError("Its results would replace the mask; choose another output folder.")
         return publishing.work_for(
-            ledger, job, entry, may_reuse=not self.overwrite, redo_old=self.redo_old
+            ledger, job, entry, may_reuse=not ledger.overwrite, redo_old=self.redo_old
         )
 
     def _publish(self, work: Work, staged: Any) -> Status:

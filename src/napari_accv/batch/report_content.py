@@ -18,7 +18,6 @@ from napari_accv.batch import previews
 from napari_accv.batch.entry import Entry
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.listing import Field, version_note
-from napari_accv.batch.plan import KINDS_NAME
 from napari_accv.batch.smear_files import load_kinds
 from napari_accv.batch.summary import shares, total
 from napari_accv.errors import InputError
@@ -38,11 +37,11 @@ _CHARTS |= {name: name for name in ("circularity", "eccentricity")}
 
 def save_report(path: Path, ledger: Ledger, fields: Sequence[Field]) -> None:
     counted = [field.entry for field in fields if field.entry and field.is_counted]
-    totals = total(fields)
+    totals, folders = total(fields), {field.scan.path.parent for field in fields}
     warned_first = sorted(fields, key=lambda field: (not field.warnings, field.is_left_out))
     write_report(
         path,
-        title=Path(fields[0].scan.path).parent.name if _share_a_folder(fields) else "",
+        title=folders.pop().name if len(folders) == 1 else "",
         totals=totals,
         fields=list(zip(warned_first, _pictures(ledger, warned_first), strict=True)),
         notes=list(_notes(fields)),
@@ -59,10 +58,6 @@ def save_report(path: Path, ledger: Ledger, fields: Sequence[Field]) -> None:
 
 def _legend(object_type: ObjectType) -> tuple[str, str]:
     return f"{object_type.name.capitalize()}s", object_type.colour
-
-
-def _share_a_folder(fields: Sequence[Field]) -> bool:
-    return len({field.scan.path.parent for field in fields}) == 1
 
 
 def _notes(fields: Sequence[Field]) -> Iterator[str]:
@@ -134,7 +129,7 @@ def _strip(ledger: Ledger, entries: Sequence[Entry], name: str, kind: str) -> li
 def _examples(ledger: Ledger) -> Kinds | None:
     """A share means little to a reader who cannot see how few examples it rests on."""
     with suppress(InputError):  # the run says what is wrong with the file
-        return load_kinds(ledger.output / KINDS_NAME)
+        return load_kinds(ledger.kinds)
     return None
 
 
