@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from dataclasses import fields, replace
 
 import numpy as np
-from napari_accv.objects.refining import refine
-from napari_accv.objects.separating import background_phase, separate
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
@@ -15,6 +13,8 @@ from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.model.image import Image
 from napari_accv.model.snapshot import mean_colours
+from napari_accv.objects.refining import refine
+from napari_accv.objects.separating import background_phase, separate
 from napari_accv.result.modes import Objects, Phases
 from napari_accv.result.place import Place
 from napari_accv.result.plane import Plane

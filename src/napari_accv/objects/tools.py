@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from napari_accv.objects.refining import object_at
-
 from napari_accv.arrays import Array
 from napari_accv.geometry.polygons import trace_mask
+from napari_accv.objects.refining import object_at
 from napari_accv.result.mend.objects import Object
 from napari_accv.result.mend.tools import MendingTools
 from napari_accv.result.sets import OBJECT, ObjectType

@@ -57,7 +57,9 @@ class TiledSmear(Smear):
 
     def _measured(self, name: str) -> pd.DataFrame:
         ids = np.zeros((2, 2), np.int32)
-        empty = Plane.from_labels(ids, dict.fromkeys(sets_of("smear"), ids)).rows(name, self.pixel_size)
+        empty = Plane.from_labels(ids, dict.fromkeys(sets_of("smear"), ids)).rows(
+            name, self.pixel_size
+        )
         return stitched_table(self.tiling, self.tiles, name, empty)
 
 
