@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array
+
+
+class Numbered(np.ndarray[Any, Any]):
+    """A view that marks ids as those of single objects, so that one id is not a binary mask."""
 
 
 def pieces(mask: Array) -> tuple[Array, Array]:

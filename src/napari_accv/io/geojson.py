@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ def _to_feature(region: Region) -> dict[str, Any]:
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
-def read_geojson(path: Path) -> list[Region]:
+def read_geojson(path: Path, *, with_children: bool = False) -> list[Region]:
     """The regions of a collection, a list of features, a feature or a bare geometry."""
     try:
         content = json.loads(read_text(path))
@@ -52,7 +53,7 @@ def read_geojson(path: Path) -> list[Region]:
     regions: list[Region] = []
     for number, feature in enumerate(_features(content), 1):
         try:
-            regions += _regions(feature)
+            regions += _regions(feature, with_children)
         except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
             cause = f"it has no {error}" if isinstance(error, KeyError) else error
             raise InputError(
@@ -69,9 +70,9 @@ def _features(item: Any) -> Iterator[Any]:
         yield item
 
 
-def _regions(item: Any) -> Iterator[Region]:
+def _regions(item: Any, with_children: bool) -> Iterator[Region]:
+    properties = item.get("properties") or {}
     if geometry := item["geometry"] if item["type"] == "Feature" else item:
-        properties = item.get("properties") or {}
         kind = properties.get("classification") or {}
         if isinstance(kind, str):
             kind = {"name": kind}
@@ -84,7 +85,17 @@ def _regions(item: Any) -> Iterator[Region]:
             colour=_colour(properties) or _colour(kind),
             z=plane.get("z"),
             t=plane.get("t"),
+            role=_role(item, properties),
         )
+    for child in properties.get("childObjects", ()) if with_children else ():
+        yield from _regions(child, with_children)
+
+
+def _role(item: dict[str, Any], properties: dict[str, Any]) -> str | None:
+    """QuPath 0.2 wrote it as the id, such as "PathCellObject", and 0.3 as `object_type`."""
+    oldest = re.fullmatch("Path(.+)Object", str(item.get("id")))
+    role = properties.get("objectType") or properties.get("object_type") or (oldest and oldest[1])
+    return str(role).lower() if role else None
 
 
 def _polygons(geometry: dict[str, Any]) -> list[Polygon]:

@@ -122,7 +122,20 @@ def _from_roi(raw: bytes, file_name: str) -> Region:
         colour=f"#{roi.stroke_color[1:].hex()}" if any(roi.stroke_color) else None,
         z=z - 1 if z > 0 else None,
         t=t - 1 if t > 0 else None,
+        rim=_rim(roi),
     )
+
+
+def _rim(roi: ImagejRoi) -> NDArray[np.int_] | None:
+    """Cellpose lists an object's outermost pixels, in a box one wider than ImageJ would give."""
+    points = roi.integer_coordinates
+    if roi.roitype != ROI_TYPE.FREEHAND or roi.subpixel_coordinates is not None or points is None:
+        return None
+    box = [roi.right - roi.left, roi.bottom - roi.top]
+    if not len(points) or (points.max(axis=0) + 1).tolist() != box:
+        return None
+    is_chain = np.abs(points - np.roll(points, 1, axis=0)).max() <= 1
+    return points[:, ::-1] + np.array([roi.top, roi.left]) if is_chain else None
 
 
 def _rings(roi: ImagejRoi) -> list[Any]:

@@ -30,6 +30,10 @@ _TIFF_TAG = 65000
 _PNG_KEY = "napari-accv"
 
 
+class ColouredLabelsError(InputError):
+    """The file is a picture with colour channels."""
+
+
 def write_labels(path: PathLike, labels: LabelImage | NDArray[Any]) -> None:
     """Save labels as TIFF, indexed PNG or multiscale OME-Zarr.
 
@@ -127,7 +131,7 @@ def _read_tiff(path: Path) -> LabelImage:
         series = tiff.series_of(file, 1)
         check_size(path, series.shape, max(series.dtype.itemsize, 2))
         if "S" in series.axes and series.keyframe.planarconfig == tifffile.PLANARCONFIG.CONTIG:
-            raise _not_labels(path, "colours")
+            raise _not_labels(path, "colours", ColouredLabelsError)
         data = series.asarray()
         if data.dtype.kind not in "bui":  # Fiji saves ids above 65535 as floats
             if not (np.abs(data) < 2**53).all() or (data != data.round()).any():
@@ -159,15 +163,15 @@ def _read_png(path: Path) -> LabelImage:
     with PngImagePlugin.PngImageFile(path) as image:
         check_size(path, image.size[::-1], 2)
         if len(image.getbands()) > 1:
-            raise _not_labels(path, "colours")
+            raise _not_labels(path, "colours", ColouredLabelsError)
         data = paintable(np.array(image))
         if _PNG_KEY in image.info:
             return with_metadata(path, data, json.loads(image.info[_PNG_KEY]))
     return LabelImage(data, spacing=bitmap.bitmap_header(path, "PNG").spacing)
 
 
-def _not_labels(path: Path, content: str) -> InputError:
-    return InputError(
+def _not_labels(path: Path, content: str, error: type[InputError] = InputError) -> InputError:
+    return error(
         f"{path.name} holds {content}, not label ids; open it as an image, or save it as 8-bit "
         "grey to use it as labels or a mask."
     )

@@ -34,6 +34,10 @@ class Region:
     t: int | None = None
     #: Numbers by name, which QuPath shows in its tables.
     measurements: dict[str, float] = field(default_factory=dict)
+    #: What QuPath takes it for: "annotation", "detection", "cell" and so on.
+    role: str | None = None
+    #: Rows and columns of its outermost pixels, if it was drawn through them and not around them.
+    rim: NDArray[np.int_] | None = None
 
 
 def class_colour(name: str) -> str:
@@ -86,7 +90,7 @@ def trace_regions(labels: LabelImage | NDArray[Any], *, split: bool = False) -> 
     regions = []
     for index in np.ndindex(labels.data.shape[:-2]):
         plane = dict(zip(labels.axes, index, strict=False))
-        for label, polygons in sorted(_trace(np.asarray(labels.data[index])).items()):
+        for label, polygons in sorted(trace_polygons(np.asarray(labels.data[index])).items()):
             kind = labels.names.get(label)
             name = kind if kind and uses[kind] == 1 else f"{kind or 'label'} {label}"
             pieces = {name: polygons}
@@ -97,7 +101,8 @@ def trace_regions(labels: LabelImage | NDArray[Any], *, split: bool = False) -> 
     return regions
 
 
-def _trace(ids: NDArray[Any]) -> dict[int, list[Polygon]]:
+def trace_polygons(ids: NDArray[Any]) -> dict[int, list[Polygon]]:
+    """By id, each piece of one plane along the edges of its pixels."""
     from contourpy import contour_generator
     from scipy.ndimage import find_objects
     from skimage.measure import label

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from napari_accv.errors import InputError
 from napari_accv.io.record import LabelImage
-from napari_accv.io.regions import Region, class_colour, polygons_of, trace_regions
+from napari_accv.io.regions import (
+    Polygon,
+    Region,
+    class_colour,
+    polygons_of,
+    trace_polygons,
+    trace_regions,
+)
 from napari_accv.palette import kind_colours
 from napari_accv.result.result import Result
 from napari_accv.result.sets import SETS
@@ -63,12 +72,35 @@ def with_plane_axes(result: Result, table: pd.DataFrame, axes: str) -> pd.DataFr
     return table.drop(columns="plane", errors="ignore").assign(**columns)
 
 
+def _slices(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
+    """Those of one object share its name, by which they are joined again."""
+    ids, labels = table[SETS[name].key].tolist(), np.asarray(result.labels_of(name))
+    what = SETS[name].types[0]
+    names = {number: f"{what.name} {number}" for number in ids}
+    regions = trace_regions(LabelImage(labels * np.isin(labels, ids), names=names))
+    return [replace(region, class_name=what.name, colour=what.colour) for region in regions]
+
+
+def _shapes(result: Result, name: str, ids: list[int]) -> list[list[Polygon]]:
+    """What is measured on its pixels is outlined along them, with its holes and all its pieces."""
+    to_image = partial(result.place.window.to_image, axes=result.place.axes[-2:])
+    exact: dict[int, list[Polygon]] = {}
+    for plane in () if SETS[name].columns else result.planes.values():
+        if isinstance(labels := plane.labels.get(name), np.ndarray):  # a slide's are not in memory
+            exact |= trace_polygons(labels * np.isin(labels, ids))
+    outlines = result.outlines_of(name)
+    smooth = iter(polygons_of([to_image(outlines[x]) for x in ids if x not in exact]))
+    return [
+        [list(map(to_image, polygon)) for polygon in exact[x]] if x in exact else next(smooth)
+        for x in ids
+    ]
+
+
 def _regions(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
     if result.is_volume:  # an outline is flat, so each object has one in each slice
-        names = dict(zip(table[SETS[name].key], SETS[name].type_names(table), strict=True))
-        return trace_regions(LabelImage(np.asarray(result.labels_of(name)), names=names))
+        return _slices(result, name, table)
     key, types, outlines = SETS[name].key, SETS[name].type_names(table), result.outlines_of(name)
-    rows, place = table.to_dict("records"), result.place
+    rows = table.to_dict("records")
     if missing := [row[key] for row in rows if row[key] not in outlines]:
         raise InputError(
             f"The table has the {key} {missing[0]}, which has no outline; use the table of the "
@@ -79,7 +111,7 @@ def _regions(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
     colours = kind_colours(filter(None, kinds))
     numbers = [n for n, x in table.items() if x.dtype.kind in "buif" and n not in _PLANE_COLUMNS]
     regions = []
-    shapes = polygons_of([place.window.to_image(outlines[x[key]], place.axes[-2:]) for x in rows])
+    shapes = _shapes(result, name, [row[key] for row in rows])
     for row, what, kind, polygons in zip(rows, types, kinds, shapes, strict=True):
         region = Region(
             polygons,

@@ -8,9 +8,11 @@ from dataclasses import fields, replace
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
+from skimage.measure import label
 
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
+from napari_accv.geometry.masks import Numbered
 from napari_accv.model.image import Image
 from napari_accv.model.snapshot import mean_colours
 from napari_accv.objects.refining import refine
@@ -22,6 +24,8 @@ from napari_accv.result.provenance import Provenance, pixel_digest
 from napari_accv.settings import Settings
 
 _MOST_ID = 2**31 - 2
+# So many loose pieces are usual in any program's masks.
+_FEW = 3
 
 
 def chosen_phases(labels: Array, count: int, settings: Settings) -> list[int]:
@@ -80,6 +84,7 @@ def from_masks(image: Image, masks: ArrayLike) -> Objects:
         {0: plane}, Place.whole(image.shape), Provenance(None, {0: pixel_digest(image.original)}),
         cell_diameter=float((np.median(sizes) / ball) ** (1 / labels.ndim)) if len(sizes) else None,
         means=mean_colours(image, classes, 2), is_from_masks=True,
+        run_warnings=_doubts(labels, sizes),
     )  # fmt: skip
 
 
@@ -88,8 +93,27 @@ def refined(image: Image, masks: ArrayLike, settings: Settings) -> Iterator[Obje
     labels = _checked(masks, image)
     for labels in refine(labels, image, settings):  # noqa: B007, B020
         yield None
-    result = from_masks(image, labels)
+    result = from_masks(image, labels.view(Numbered))
     yield replace(result, provenance=replace(result.provenance, settings=settings))
+
+
+def _doubts(labels: Array, sizes: Array) -> tuple[str, ...]:
+    """Masks that mean something else than one id an object would give a count all the same."""
+    _, pieces = label(labels, return_num=True)
+    if pieces > max(2 * len(sizes), len(sizes) + _FEW):
+        return (
+            f"The masks have {len(sizes):,} ids in {pieces:,} separate pieces, and each id is "
+            "counted as one object. If the values are classes or shades of grey, make a binary "
+            "mask of the objects first.",
+        )
+    if 2 * sizes.max(initial=0) > labels.size:
+        ids, counts = np.unique(labels, return_counts=True)
+        if ndimage.label(labels != ids[counts.argmax()])[1] > 1:
+            return (
+                "One object covers most of the picture, as a background would. The background "
+                "must be 0: if the objects are black on white, invert the mask.",
+            )
+    return ()
 
 
 def _checked(masks: ArrayLike, image: Image) -> Array:
@@ -108,7 +132,7 @@ def _checked(masks: ArrayLike, image: Image) -> Array:
             "object; threshold a picture of probabilities first."
         )
     labels = labels.astype(np.int32)
-    if labels.max() == labels[labels > 0].min(initial=_MOST_ID):
+    if not isinstance(masks, Numbered) and labels.max() == labels[labels > 0].min(initial=_MOST_ID):
         pieces, count = ndimage.label(labels, np.ones((3,) * labels.ndim))
         labels = pieces if count > 1 or labels.max() in (255, 65535) else labels
     return labels if image.valid is None else labels * image.valid
