@@ -15,8 +15,9 @@ from benchmarks import scores
 from benchmarks.fields import Field, load_fields
 from benchmarks.first_release import OUTPUT
 from napari_accv.arrays import Array
-from napari_accv.sorting.crops import CellCrop, crop_cells
+from napari_accv.sorting.crops import CellCrop
 from napari_accv.sorting.feature_table import FeatureTable
+from napari_accv.sorting.fields import crop_cells
 
 TYPES = {"pbc": "white", "iml": "red", "chula": "red"}
 UNSCORED = {"macrocyte", "microcyte", "hypochromia", "uncategorised", "difficult"}

@@ -7,7 +7,7 @@ import tifffile
 
 import napari_accv as accv
 from napari_accv.cli import main
-from napari_accv.sorting import crops
+from napari_accv.sorting import fields
 
 
 def segmented(path):
@@ -51,7 +51,7 @@ def test_the_command_sorts_as_python_does(save_smear, out, tmp_path, in_this_pro
 def test_a_slide_is_sorted_field_by_field(small_slide, tmp_path, monkeypatch):
     import dask.array as da
 
-    monkeypatch.setattr(crops, "_FIELD_SIDE", 700)
+    monkeypatch.setattr(fields, "_FIELD_SIDE", 700)
     slide = accv.segment_smear(da.from_array(tifffile.imread(tmp_path / small_slide)))
     table = teach(slide, tmp_path / "kinds.json").apply(slide)
     assert table["kind"].notna().all()

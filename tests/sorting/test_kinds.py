@@ -103,7 +103,7 @@ def test_format_1_still_sorts():
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "", "empty"),
         (lambda text: "[1]", "not a file of examples"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "newer"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "newer"),
         (lambda text: text.replace('"type": "red"', '"type": "blue"'), "damaged"),
         (lambda text: text.replace('"kind": "oval"', '"kind": 3'), "damaged"),
         (lambda text: text.replace('"diameter": 40.0', '"diameter": NaN'), "damaged"),

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from PIL import Image as Bitmap
@@ -18,7 +17,8 @@ from napari_accv.palette import BACKGROUND, NUCLEUS
 if TYPE_CHECKING:
     import pandas as pd
 
-TYPES = ("white", "red")
+OBJECT = "object"
+TYPES = ("white", "red", OBJECT)
 #: What a crop's pixel shows. SHARED is the cell's too, but lies over or under another.
 GLASS, OTHER, SHARED, OWN, OWN_NUCLEUS = range(5)
 #: Bare glass has this value in every channel, which leaves room for halos.
@@ -26,13 +26,10 @@ GLASS_VALUE = 224
 #: How many of a crop's pixels a red cell would span. White cells have finer grain to show.
 DIAMETERS = {"red": 40.0, "white": 64.0}
 OUTLINE_POINTS = 64
-# Slides are read in fields of about this side. Saved examples know their field by its pixels,
-# so another side would keep them from finding their own cells again.
-_FIELD_SIDE = 2048
 # Around the outline, in red-cell diameters.
 _MARGIN = 0.12
 # Two runs put a cell's centre nearer than this, and two cells in a rouleau lie farther apart.
-_REACH = 0.2
+REACH = 0.2
 # A clump that was taken for one cell is shown smaller rather than fill the memory.
 _LARGEST_SIDE = 320
 # The light and the stain at a cell are the median of so many cells around it.
@@ -41,21 +38,36 @@ _LIGHT_NEIGHBOURS, _STAIN_NEIGHBOURS = 9, 41
 _USUAL_RED = (0.2, 0.45, 0.3)
 
 
+class Signal(NamedTuple):
+    """An object's channels, less the background around it, in the image's own units."""
+
+    #: (channels, side, side) bytes, which span each channel's least and greatest of `levels`.
+    shades: Array
+    levels: Array
+    #: Each channel's mean over the object, and the number of its pixels in the image.
+    means: Array
+    area: int
+
+    def values(self) -> Array:
+        low, high = self.levels.T[..., None, None]
+        return np.asarray(low + self.shades / 255 * (high - low))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CellCrop:
     """One cell. Examples are saved in this form, so that they outlive any set of features."""
 
-    #: "red" or "white".
+    #: One of TYPES.
     type: str
-    #: Square, 8-bit RGB, balanced so that glass is GLASS_VALUE.
+    #: Square, 8-bit RGB, balanced so that glass is GLASS_VALUE. An object's is only for show.
     picture: Array
     #: GLASS to OWN_NUCLEUS, for each pixel.
     regions: Array
     #: (N, 2) rows and columns of the picture, evenly spaced.
     outline: Array
-    #: Of the field's usual red cell, in the picture's pixels.
+    #: Of the field's usual red cell or object, in the picture's pixels.
     diameter: float
-    #: The optical density of the red cells around it, in red, green and blue.
+    #: The optical density of the red cells around it, in red, green and blue; 0 for an object.
     red_density: Array
     is_cut: bool
     #: A digest of the field's pixels, the cell's place in its image, and how far from there, in
@@ -63,6 +75,13 @@ class CellCrop:
     field: str
     centre: tuple[float, float]
     reach: float
+    #: Only an object has it.
+    signal: Signal | None = None
+
+    @property
+    def channels(self) -> int:
+        """How many an object has; 0 for a smear's cell, which is described by its picture."""
+        return 0 if self.signal is None else len(self.signal.levels)
 
 
 def densities(picture: Array) -> Array:
@@ -70,24 +89,20 @@ def densities(picture: Array) -> Array:
     return np.asarray(np.log((GLASS_VALUE + 4) / (picture.astype(np.float32) + 4)))
 
 
-def crop_cells(smear: Any, cells: Collection[int]) -> Iterator[dict[int, CellCrop]]:
-    """The crops of some cells of a `Smear` or `TiledSmear` by id, one field at a time."""
-    table = smear.table
-    *planes, height, width = smear.cells.shape
-    counts = [max(round(side / _FIELD_SIDE), 1) for side in (height, width)]
-    sides = -(-height // counts[0]), -(-width // counts[1])
-    plane = table["plane"] if planes else np.zeros(len(table), int)
-    fields = [plane, table["y_px"].clip(0, height - 1) // sides[0]]
-    fields.append(table["x_px"].clip(0, width - 1) // sides[1])
-    wanted = set(cells)
-    for (number, *place), rows in table.groupby(fields) if len(table) else ():
-        if not wanted.isdisjoint(rows["cell"]):
-            at = tuple(map(int, np.unravel_index(int(number), planes))) if planes else ()
-            core = [slice(int(k) * s, int(k + 1) * s) for k, s in zip(place, sides, strict=True)]
-            yield _Field(smear, rows, at, core).crops(wanted)
+def field_digest(pixels: Array, core: list[slice], origin: Array) -> str:
+    """Of a field's own pixels, among those that start at `origin`."""
+    own = (slice(s.start - o, s.stop - o, 4) for s, o in zip(core, origin, strict=True))
+    sample = np.nan_to_num(pixels[tuple(own)].astype("<f4"))
+    return hashlib.sha256(sample.tobytes()).hexdigest()[:16]
 
 
-class _Field:
+def stretch_of(result: Any) -> Array:
+    """Image pixels for one unit of length along each axis, so that oblong pixels keep shapes."""
+    size = np.broadcast_to(result.pixel_size or 1.0, 2)
+    return np.asarray(np.sqrt(size.prod()) / size)
+
+
+class SmearField:
     """The pixels and labels around some rows of the table."""
 
     def __init__(self, smear: Any, rows: pd.DataFrame, at: tuple[int, ...], core: list[slice]):
@@ -104,12 +119,7 @@ class _Field:
         self.cells, self.classes = np.asarray(smear.cells[box]), np.asarray(smear.classes[box])
         pixels = np.asarray(smear.image.pixels[box])
         self.pixels = pixels[..., :3] if pixels.shape[-1] >= 3 else pixels[..., [0, 0, 0]]
-        own = (slice(s.start - o, s.stop - o, 4) for s, o in zip(core, origin, strict=True))
-        sample = np.nan_to_num(self.pixels[tuple(own)].astype("<f4"))
-        self.digest = hashlib.sha256(sample.tobytes()).hexdigest()[:16]
-        size = np.broadcast_to(getattr(smear, "pixel_size", None) or 1.0, 2)
-        #: Image pixels for one unit of length along each axis, so that oblong pixels keep shapes.
-        self.stretch = np.sqrt(size.prod()) / size
+        self.digest, self.stretch = field_digest(self.pixels, core, origin), stretch_of(smear)
 
     def crops(self, wanted: set[int]) -> dict[int, CellCrop]:
         glass, red = self._light_and_stain()
@@ -119,7 +129,7 @@ class _Field:
             if self.ids[index] in wanted:
                 crops[self.ids[index]] = CellCrop(
                     cell_type, *self._cut_out(index, cell_type, glass[index]), red[index],
-                    bool(is_cut), self.digest, (float(y), float(x)), _REACH * self.diameter,
+                    bool(is_cut), self.digest, (float(y), float(x)), REACH * self.diameter,
                 )  # fmt: skip
         return crops
 
@@ -157,7 +167,7 @@ class _Field:
         start = (low + high) / 2 + 0.5 - steps * side / 2
         ratios = self._resampled(start, steps, side, glass)
         picture = np.rint(ratios * GLASS_VALUE).clip(0, 255).astype(np.uint8)
-        outline = (_evenly_spaced(self.outlines[index]) + 0.5 - start) / steps - 0.5
+        outline = (evenly_spaced(self.outlines[index]) + 0.5 - start) / steps - 0.5
         places = start[:, None] + steps[:, None] * (np.arange(side) + 0.5)
         y, x = places.astype(int).clip(0, np.subtract(self.cells.shape, 1)[:, None])
         cells, classes = self.cells[y[:, None], x], self.classes[y[:, None], x]
@@ -198,7 +208,7 @@ def _median_around(values: Array, centres: Array, count: int, default: tuple[flo
     return np.asarray(np.median(values[known][nearest], axis=1))
 
 
-def _evenly_spaced(outline: Array) -> Array:
+def evenly_spaced(outline: Array) -> Array:
     closed = np.vstack([outline, outline[:1]])
     along = np.append(0, np.hypot(*np.diff(closed, axis=0).T).cumsum())
     places = np.arange(OUTLINE_POINTS) * along[-1] / OUTLINE_POINTS

@@ -1,6 +1,7 @@
 """Numbers that describe a cell's crop, relative to the size and stain of the field's red cells.
 
-None depends on how the cell is turned, on the magnification or on the lamp.
+None depends on how the cell is turned, on the magnification or on the lamp. A plain object
+has no such standard beside it, so its size and brightness count as they are.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import shapely
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.sorting.crops import OWN, OWN_NUCLEUS, SHARED, CellCrop, densities
+from napari_accv.sorting.crops import OWN, OWN_NUCLEUS, SHARED, CellCrop, Signal, densities
 
 # From the middle of a cell to its outline.
 _RINGS = np.linspace(0.05, 0.95, 10)
@@ -26,11 +27,14 @@ _LEAST_DENSITY = 0.05
 # Keeps ratios finite where there is nothing to measure.
 _TINY = 1e-3
 _NUCLEUS_FEATURES = 42
+# An object's size and brightness are given so many times. With few examples, some of the many
+# finer features would part the kinds by chance, and outvote them.
+_WEIGHT = 8
 
 
 def describe(crops: Sequence[CellCrop]) -> Floats:
     """One row for each crop."""
-    rows = [_describe(crop) for crop in crops]
+    rows = [_describe(x) if x.signal is None else _describe_object(x, x.signal) for x in crops]
     return np.nan_to_num(np.array(rows, np.float32), posinf=0, neginf=0)
 
 
@@ -63,6 +67,34 @@ def _describe(crop: CellCrop) -> Array:
         _colour(density, body, size),
         of_nucleus,
     ])  # fmt: skip
+
+
+def _describe_object(crop: CellCrop, signal: Signal) -> Array:
+    own = _or_else(crop.regions >= OWN, np.ones(crop.regions.shape, bool))
+    size, outline = np.sqrt(own.sum() * 4 / np.pi), crop.outline @ np.array([1, 1j])
+    inner, values = _or_else(_shrunk(own, 0.07 * size), own), signal.values()
+    solid = ndimage.binary_fill_holes(own).sum()
+    plainest = np.repeat([np.log(signal.area), *signal.means], _WEIGHT)
+    parts = [plainest, np.array([own.sum() / solid]), _shape(outline / size)]
+    rings = outline.mean() + _RINGS[::2, None] * (outline - outline.mean())
+    share = signal.means / max(abs(signal.means).sum(), 1e-30)
+    for plane, mean in zip(values, signal.means, strict=True):
+        levels = np.append(_quantiles(plane[inner], _SHARES[:7]), mean)
+        relative = plane / max(abs(plane[own]).mean(), 1e-30)
+        profile = ndimage.map_coordinates(relative, [rings.real, rings.imag], order=1)
+        blurred = [
+            ndimage.gaussian_filter(relative * own, blur * size)[inner]
+            / ndimage.gaussian_filter(own.astype(float), blur * size)[inner]
+            for blur in (*_BLURS, 2 * _BLURS[-1])
+        ]
+        grain = -np.diff(blurred, axis=0)
+        # A cube root evens out a wide range as a logarithm does, for dark objects too.
+        parts += [
+            np.cbrt([*levels, mean * signal.area, plane[inner].std()]), profile.mean(axis=1),
+            np.log(abs(grain).mean(axis=1) + 0.01), np.cbrt((grain**3).mean(axis=1)),
+            np.arcsinh(_quantiles(relative[inner], _SHARES[[0, 1, 5, 7]])),
+        ]  # fmt: skip
+    return np.concatenate([*parts, share])
 
 
 def _shrunk(mask: Array, distance: float) -> Array:

@@ -15,10 +15,11 @@ from PIL import Image as Bitmap
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike, atomic_write, check_version, read_text, reading
-from napari_accv.sorting.crops import OUTLINE_POINTS, OWN_NUCLEUS, TYPES, CellCrop
+from napari_accv.sorting.crops import OBJECT, OUTLINE_POINTS, OWN_NUCLEUS, TYPES, CellCrop, Signal
 from napari_accv.version import __version__
 
-FORMAT_VERSION = 1
+#: Format 2 adds objects. A file without any stays format 1, which every release reads.
+FORMAT_VERSION = 2
 _CONTENT = "napari-accv kinds"
 _LARGEST_SIDE = 1024
 # The panel saves at every change, when all but one of the examples are already encoded.
@@ -31,7 +32,9 @@ class Example(NamedTuple):
 
 
 def write_examples(path: PathLike, examples: Iterable[Example]) -> None:
-    saved = {"content": _CONTENT, "format": FORMAT_VERSION, "version": __version__}
+    examples = list(examples)
+    needed = FORMAT_VERSION if any(crop.type == OBJECT for _, crop in examples) else 1
+    saved = {"content": _CONTENT, "format": needed, "version": __version__}
     lines = ",\n".join(map(_line, examples))
     with atomic_write(path) as temporary:
         # One example a line, so that the file can be read and compared as text.
@@ -48,13 +51,16 @@ def read_examples(path: PathLike) -> list[Example]:
                 "or Kinds.save wrote."
             )
         check_version(file, saved["format"], FORMAT_VERSION)
-        return [_from_plain(example) for example in saved["examples"]]
+        examples = [_from_plain(example) for example in saved["examples"]]
+        if len({crop.channels for _, crop in examples if crop.type == OBJECT}) > 1:
+            raise ValueError("objects with different channels")
+        return examples
 
 
 @lru_cache(_REMEMBERED_LINES)
 def _line(example: Example) -> str:
     kind, crop = example
-    plain = {
+    plain: dict[str, Any] = {
         "kind": kind,
         "type": crop.type,
         "field": crop.field,
@@ -67,30 +73,47 @@ def _line(example: Example) -> str:
         "regions": _encoded(crop.regions),
         "picture": _encoded(crop.picture),
     }
+    if (signal := crop.signal) is not None:
+        del plain["red_density"]
+        plain |= {"area": signal.area, "means": signal.means.tolist()}
+        plain |= {"levels": signal.levels.tolist(), "channels": list(map(_encoded, signal.shades))}
     return json.dumps(plain)
 
 
 def _from_plain(saved: dict[str, Any]) -> Example:
     picture, regions = _decoded(saved["picture"], "RGB"), _decoded(saved["regions"], "L")
-    side = len(picture)
+    side, is_object = len(picture), saved["type"] == OBJECT
     y, x = _numbers(saved["centre"], (2,), -np.inf, np.inf).tolist()
     crop = CellCrop(
         type=saved["type"],
         picture=picture,
         regions=regions,
         outline=_numbers(saved["outline"], (OUTLINE_POINTS, 2), -1, side),
-        diameter=float(_numbers(saved["diameter"], (), 0, _LARGEST_SIDE)),
-        red_density=_numbers(saved["red_density"], (3,), -100, 100),
+        diameter=float(_numbers(saved["diameter"], (), 0, np.inf if is_object else _LARGEST_SIDE)),
+        red_density=np.zeros(3) if is_object else _numbers(saved["red_density"], (3,), -100, 100),
         is_cut=bool(saved["is_cut"]),
         field=str(saved["field"]),
         centre=(y, x),
         reach=float(_numbers(saved["reach"], (), 0, np.inf)),
+        signal=_signal(saved, side) if is_object else None,
     )
     kind = saved["kind"]
     is_named = isinstance(kind, str) and kind.strip() and crop.type in TYPES
     if not (is_named and regions.shape == picture.shape[:2] and regions.max() <= OWN_NUCLEUS):
         raise ValueError("not an example")
     return Example(kind, crop)
+
+
+def _signal(saved: dict[str, Any], side: int) -> Signal:
+    shades = np.array([_decoded(text, "L") for text in saved["channels"]])
+    if shades.shape[1:] != (side, side):
+        raise ValueError("not an object's channels")
+    return Signal(
+        shades,
+        _numbers(saved["levels"], (len(shades), 2), -np.inf, np.inf),
+        _numbers(saved["means"], (len(shades),), -np.inf, np.inf),
+        int(_numbers(saved["area"], (), 0, np.inf)),
+    )
 
 
 def _numbers(saved: Any, shape: tuple[int, ...], above: float, below: float) -> Array:

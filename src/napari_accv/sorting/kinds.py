@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
@@ -16,10 +15,11 @@ from napari_accv.arrays import Array, Floats
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike
 from napari_accv.sorting.classifier import Classifier, cross_validated_accuracy
-from napari_accv.sorting.crops import TYPES, CellCrop, crop_cells
+from napari_accv.sorting.crops import OBJECT, TYPES, CellCrop
 from napari_accv.sorting.description import describe
 from napari_accv.sorting.examples_file import Example, read_examples, write_examples
-from napari_accv.sorting.feature_table import FeatureTable, crops_of_type
+from napari_accv.sorting.feature_table import FeatureTable, check_channels, feature_tables
+from napari_accv.sorting.fields import crops_by_id, sortable
 from napari_accv.sorting.shares import Share, count_kinds, kind_shares
 
 if TYPE_CHECKING:
@@ -27,18 +27,15 @@ if TYPE_CHECKING:
 
 #: Accuracy on the public sets rises quickly up to this many examples of a kind.
 ENOUGH = 10
-# A result with more cells of a type is described anew each time; each takes about 1 kB.
-_MOST_REMEMBERED = 100_000
-# Results and crops never change, so what is worked out from them holds while they live.
-_FEATURE_TABLES: WeakKeyDictionary[Any, dict[str, list[FeatureTable]]] = WeakKeyDictionary()
+# Crops never change, so what is worked out from them holds while they live.
 _FEATURES: WeakKeyDictionary[CellCrop, Floats] = WeakKeyDictionary()
 
 
 class Kinds:
-    """Examples of kinds of cell, from any number of smears, by which the rest are sorted.
+    """Examples of kinds of cell or object, from any number of images, by which the rest are sorted.
 
-    White and red cells are sorted apart. The result depends on the examples alone: not on their
-    order, and not on whether they were saved in between.
+    White cells, red cells and plain objects are sorted apart. The result depends on the examples
+    alone: not on their order, and not on whether they were saved in between.
     """
 
     def __init__(self, examples: Iterable[Example] = ()) -> None:
@@ -89,7 +86,7 @@ class Kinds:
 
     @property
     def names(self) -> dict[str, list[str]]:
-        """The kinds of each type, "white" or "red", that has examples."""
+        """The kinds of each type, "white", "red" or "object", that has examples."""
         return {cell_type: list(own) for cell_type in TYPES if (own := self.counts(cell_type))}
 
     @property
@@ -102,7 +99,7 @@ class Kinds:
 
         Parameters
         ----------
-        cell_type : {"white", "red"}
+        cell_type : {"white", "red", "object"}
 
         Returns
         -------
@@ -124,9 +121,9 @@ class Kinds:
 
         Parameters
         ----------
-        smear : Smear
+        smear : Smear or Objects
         cell : int
-            An id from `smear.table["cell"]`.
+            An id from `smear.table["cell"]`, or from the column "object".
         kind : str
             Your name for the kind.
 
@@ -143,7 +140,7 @@ class Kinds:
 
         Parameters
         ----------
-        smear : Smear
+        smear : Smear or Objects
         kinds : mapping
             Each cell's kind, by its id.
 
@@ -154,7 +151,7 @@ class Kinds:
         >>> kinds.add_all(found, {10: "round", 11: "oval"})
         """
         names = {cell: check_name(kind) for cell, kind in kinds.items()}
-        for cell, crop in _crops(smear, names).items():
+        for cell, crop in crops_by_id(smear, names).items():
             self.assign(crop, names[cell])
 
     def remove(self, smear: Any, cell: int) -> None:
@@ -172,19 +169,21 @@ class Kinds:
         >>> kinds.add(found, 1, "neutrophil")
         >>> kinds.remove(found, 1)
         """
-        self.assign(_crops(smear, [cell])[cell], None)
+        self.assign(crops_by_id(smear, [cell])[cell], None)
 
     def assign(self, crop: CellCrop, kind: str | None) -> None:
         """`add`, or with None `remove`, for a cell that is already cut out."""
         added = [] if kind is None else [Example(check_name(kind), crop)]
-        self._examples = [e for e in self._examples if not _is_same(e.portrait, crop)] + added
+        kept = [e for e in self._examples if not _is_same(e.portrait, crop)] + added
+        check_channels(own.channels for _, own in kept if own.type == OBJECT)
+        self._examples = kept
 
     def rename(self, cell_type: str, kind: str, name: str | None) -> None:
         """Give a kind another name, or drop it.
 
         Parameters
         ----------
-        cell_type : {"white", "red"}
+        cell_type : {"white", "red", "object"}
         kind : str
         name : str or None
             The name of another kind merges the two. None drops the examples.
@@ -205,7 +204,7 @@ class Kinds:
 
         Parameters
         ----------
-        smear : Smear
+        smear : Smear or Objects
 
         Returns
         -------
@@ -222,12 +221,12 @@ class Kinds:
         """
         import pandas as pd
 
-        _check_smear(smear)
-        table = smear.table.copy()
-        rows = pd.Index(table["cell"])
+        counted = sortable(smear)
+        table = counted.table.copy()
+        rows = pd.Index(table[counted.key])
         kinds, confidence = np.full(len(table), None), np.full(len(table), np.nan)
         for cell_type in self.names:
-            for described in _feature_tables(smear, cell_type):
+            for described in feature_tables(smear, cell_type):
                 at = rows.get_indexer(described.cells)
                 kinds[at], confidence[at], _ = self.sort(described)
         table["kind"], table["confidence"] = pd.Series(kinds, table.index, object), confidence
@@ -238,6 +237,7 @@ class Kinds:
         count = len(described.cells)
         kinds, confidence = np.full(count, None), np.full(count, np.nan)
         examples = self._of_type(described.type)
+        check_channels([described.channels, *(crop.channels for _, crop in examples)])
         if len({example.kind for example in examples}) > 1:
             predicted, confidence = _classifier(tuple(examples)).sort(described.features)
             kinds = predicted.astype(object)
@@ -308,8 +308,8 @@ class Kinds:
 
         Parameters
         ----------
-        cell_type : {"white", "red"}, optional
-            By default, both.
+        cell_type : {"white", "red", "object"}, optional
+            By default, all.
 
         Returns
         -------
@@ -342,8 +342,9 @@ def _hint(cell_type: str, counts: dict[str, int]) -> str:
         return ", ".join(f"“{kind}”" for kind, count in counts.items() if count <= most)
 
     if len(counts) == 1:
+        what = "objects" if cell_type == OBJECT else f"{cell_type} cells"
         return (
-            f"The {cell_type} cells have examples of one kind only, “{next(iter(counts))}”; "
+            f"The {what} have examples of one kind only, “{next(iter(counts))}”; "
             "give examples of a second kind, and the rest will be sorted."
         )
     if listed(1):
@@ -355,7 +356,8 @@ def _hint(cell_type: str, counts: dict[str, int]) -> str:
 
 def _is_same(first: CellCrop, second: CellCrop) -> bool:
     """Whether they show one cell, perhaps from two runs. Stacked cells lie farther apart."""
-    return first.field == second.field and math.dist(first.centre, second.centre) <= first.reach
+    is_alike = first.field == second.field and (first.type == OBJECT) == (second.type == OBJECT)
+    return is_alike and math.dist(first.centre, second.centre) <= first.reach
 
 
 @lru_cache(2 * len(TYPES))
@@ -369,29 +371,3 @@ def _training_set(examples: Sequence[Example]) -> tuple[Floats, Array]:
             _FEATURES[crop] = describe([crop])[0]
     features = np.array([_FEATURES[crop] for _, crop in examples])
     return features, np.array([kind for kind, _ in examples], object)
-
-
-def _check_smear(smear: Any) -> None:
-    if not all(hasattr(smear, name) for name in ("table", "outlines", "image")):
-        raise InputError(
-            f"Kinds need the result of segment_smear, not a {type(smear).__name__}; pass that."
-        )
-
-
-def _crops(smear: Any, cells: Collection[int]) -> dict[int, CellCrop]:
-    _check_smear(smear)
-    for cell in cells:
-        if not (isinstance(cell, numbers.Real) and (smear.table["cell"] == cell).any()):
-            raise InputError(f"This smear has no cell {cell!r}; pass an id from its table['cell'].")
-    return {cell: crop for part in crop_cells(smear, cells) for cell, crop in part.items()}
-
-
-def _feature_tables(smear: Any, cell_type: str) -> Iterable[FeatureTable]:
-    tables = (FeatureTable.of(cell_type, part) for part in crops_of_type(smear, cell_type))
-    if (smear.table["type"] == cell_type).sum() > _MOST_REMEMBERED:
-        return tables
-    known = _FEATURE_TABLES.setdefault(smear, {})
-    if cell_type not in known:
-        parts = list(tables)
-        known[cell_type] = [FeatureTable.joined(parts)] if parts else []
-    return known[cell_type]

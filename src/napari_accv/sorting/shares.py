@@ -32,11 +32,24 @@ def exact_interval(count: int, total: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def types_in(table: pd.DataFrame) -> pd.Series[str]:
+    """Each row's type. A table of plain objects has no such column."""
+    import pandas as pd
+
+    if "object" not in table:
+        return table["type"]
+    if "type" not in table:
+        return pd.Series("object", table.index)
+    return table["type"].astype(object).fillna("object")
+
+
 def count_kinds(table: pd.DataFrame, names: Mapping[str, Sequence[str]]) -> Counts:
     """For the types in `names`, from a table with `kind`. A named kind that no cell has gets 0."""
     counts = {}
     for cell_type, named in names.items():
-        kinds = table.loc[table["type"] == cell_type, "kind"].dropna()
+        if ("object" if cell_type == "object" else "type") not in table:
+            continue  # one file can hold examples both of cells and of objects
+        kinds = table.loc[types_in(table) == cell_type, "kind"].dropna()
         found = kinds[kinds != ""].value_counts().to_dict()
         counts[cell_type] = {kind: found.get(kind, 0) for kind in sorted({*found, *named})}
     return counts
