@@ -251,7 +251,8 @@ def find_objects(
             f"find_objects needs the result of segment, not a {type(result).__name__}; for labels "
             "of your own, use measure(image, labels)."
         )
-    named = ",".join(map(str, phases)) if isinstance(phases, Iterable) else phases
+    is_several = isinstance(phases, Iterable) and not isinstance(phases, str)
+    named = ",".join(map(str, phases)) if is_several else phases  # type: ignore[arg-type]
     settings = Settings(
         object_phases=None if named is None else str(named),
         min_size=min_size or None, max_size=max_size, holes="fill" if fill_holes else "keep",

@@ -176,6 +176,18 @@ class Settings:
         return dataclasses.asdict(self)
 
     def for_objects(self) -> dict[str, Any]:
+        """Give the settings that are read in finding objects.
+
+        Returns
+        -------
+        dict
+            By name, as from `to_dict`.
+
+        Examples
+        --------
+        >>> accv.Settings().for_objects()["holes"]
+        'fill'
+        """
         return {name: getattr(self, name) for name, option in OPTIONS.items() if option.objects}
 
     @classmethod

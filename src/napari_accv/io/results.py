@@ -159,7 +159,10 @@ def _spacing(result: Result, image: Picture | None, given: Any = None) -> dict[s
     spacing, size = dict(given or (image.spacing if image else {})), result.pixel_size
     if size is None or (image and size == image.pixel_size):
         return spacing
-    return spacing | dict(zip("YX", check_pixel_size(size), strict=True))
+    spacing |= dict(zip("YX", check_pixel_size(size), strict=True))
+    if result.is_volume and (solved := next(iter(result.planes.values())).image):
+        spacing["Z"] = spacing["X"] * solved.spacing[0] / solved.spacing[2]
+    return spacing
 
 
 def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | None:

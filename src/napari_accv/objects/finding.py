@@ -31,7 +31,8 @@ _FEW = 3
 def chosen_phases(labels: Array, count: int, settings: Settings) -> list[int]:
     """Those that the settings name, or else all `count` but the background's."""
     if settings.object_phases is None:
-        return [phase for phase in range(1, count + 1) if phase != background_phase(labels)]
+        background = background_phase(labels)
+        return [phase for phase in range(1, count + 1) if phase != background]
     chosen = list(map(int, settings.object_phases.split(",")))
     if max(chosen) > count:
         raise InputError(f"There is no phase {max(chosen)}; choose among phases 1 to {count}.")
@@ -40,6 +41,11 @@ def chosen_phases(labels: Array, count: int, settings: Settings) -> list[int]:
 
 def with_objects(phases: Phases, settings: Settings, diameter: float | None = None) -> Objects:
     """Ids run on from plane to plane. Only the settings for objects are read."""
+    if (settings.min_size or 0) > (settings.max_size or np.inf):
+        raise InputError(
+            f"The smallest size, {settings.min_size}, is above the largest, {settings.max_size}, "
+            "so no object could be kept; change one of them."
+        )
     first = next(iter(phases.planes.values()))
     chosen = chosen_phases(
         phases.classes if phases.place.count > 1 else first.classes, len(phases.means), settings

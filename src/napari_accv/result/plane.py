@@ -112,16 +112,23 @@ class Plane:
         labels, outlines = dict(self.labels), dict(self.outlines)
         changed = {name: ids for name, ids in new_ids.items() if list(ids) != list(ids.values())}
         for name, ids in changed.items():
-            lookup = np.arange(max(outlines[name]) + 1, dtype=np.int32)
-            lookup[list(ids)] = list(ids.values())
-            labels[name] = lookup[labels[name]]
+            labels[name] = _relabelled(labels[name], sorted(outlines[name]), ids)
             outlines[name] = {ids.get(old, old): ring for old, ring in outlines[name].items()}
         return replace(self, labels=labels, outlines=outlines) if changed else self
 
 
+def _relabelled(labels: Array, used: list[int], new_ids: Mapping[int, int]) -> Array:
+    if used[-1] > labels.size:  # a place for every number up to a huge id would fill the memory
+        lookup = np.array([0, *(new_ids.get(x, x) for x in used)], np.int32)
+        return np.asarray(lookup[np.searchsorted(used, labels, side="right")])
+    lookup = np.arange(used[-1] + 1, dtype=np.int32)
+    lookup[list(new_ids)] = list(new_ids.values())
+    return np.asarray(lookup[labels])
+
+
 def traced(mask: Array, box: tuple[slice, ...]) -> Array:
     """The outline of a mask that fills a box. In a volume, it is the outline seen from above."""
-    flat = mask.any(axis=0) if mask.ndim == 3 else mask
+    flat = np.asarray(mask.any(axis=0)) if mask.ndim == 3 else mask
     return np.asarray(trace_mask(flat) + [side.start for side in box[-2:]])
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from skimage.measure import regionprops
 
 from napari_accv.geometry.masks import grown
 from napari_accv.geometry.polygons import Packed
@@ -33,11 +32,11 @@ def region_table(plane: Plane, name: str, pixel_size: PixelSize | None) -> pd.Da
     columns: dict[str, Any] = {SETS[name].key: ids.astype(np.int64)}
     columns |= {f"{axis}_px": totals(at) / counts for axis, at in places}
     size = counts * (1.0 if pixel_size is None else steps.prod())
-    # Numbered without gaps, as scikit-image makes room for every number up to the highest.
-    compact = np.zeros(labels.shape, np.int32)
-    compact[inside] = rows + 1
-    regions = regionprops(compact, spacing=steps)
-    axes = np.reshape([_axes(region) for region in regions], (len(ids), 2))
+    # The axes of the ellipse or ellipsoid with the same second moments.
+    away = [(at - (totals(at) / counts)[rows]) * x for at, x in zip(inside, steps, strict=True)]
+    moments = np.array([[totals(one * other) / counts for one in away] for other in away])
+    variances = np.linalg.eigvalsh(moments.T).clip(0)
+    axes = 2 * np.sqrt((labels.ndim + 2) * variances[:, [-1, 0]])
     if labels.ndim == 3:
         columns[f"volume_{unit}3"] = size
         columns[f"diameter_{unit}"] = np.cbrt(6 / np.pi * counts * steps.prod())
@@ -46,7 +45,7 @@ def region_table(plane: Plane, name: str, pixel_size: PixelSize | None) -> pd.Da
         traced = polygon_sizes(outlines, (steps[0], steps[1]))
         columns |= {
             f"area_{unit}2": size,
-            f"perimeter_{unit}": traced.perimeter,
+            f"perimeter_{unit}": traced.perimeter.astype(float),
             f"diameter_{unit}": np.sqrt(4 / np.pi * size),
             "circularity": np.minimum(4 * np.pi * traced.area / traced.perimeter**2, 1),
             "solidity": traced.solidity,
@@ -63,11 +62,3 @@ def region_table(plane: Plane, name: str, pixel_size: PixelSize | None) -> pd.Da
     if plane.usable is not None:
         is_cut |= grown(~plane.usable, 1)[inside]
     return pd.DataFrame(columns | {"cut_by_border": totals(is_cut) > 0})
-
-
-def _axes(region: Any) -> tuple[float, float]:
-    """Of the ellipse or ellipsoid with the same second moments."""
-    try:
-        return region.axis_major_length, region.axis_minor_length
-    except ValueError:  # a flat object in a volume: rounding makes a square negative
-        return region.axis_major_length, 0.0

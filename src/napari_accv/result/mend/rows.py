@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from napari_accv.model.image import Image
 from napari_accv.result.mend.objects import Box, box_around, corner, reaching
 from napari_accv.result.plane import Plane
 from napari_accv.result.sets import SETS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A row depends on what lies this near its outline: a share of the widest cell, and some pixels.
 _NEAR, _NEAR_PIXELS = 0.25, 4
@@ -22,8 +26,9 @@ def reuse_rows(before: Plane, after: Plane, cell_diameter: float) -> None:
     )
     if not (is_edit and before.measured and before.labels.keys() == after.labels.keys()):
         return
-    import pandas as pd
-
+    if not any(SETS[name].columns for name in after.labels):
+        _reuse_pixel_rows(before, after)
+        return
     changed = [
         outline
         for one, other in ((before, after), (after, before))
@@ -46,12 +51,31 @@ def reuse_rows(before: Plane, after: Plane, cell_diameter: float) -> None:
         return
     part = _cropped(after, box)
     for (name, pixel_size), old in list(before.measured.items()):
-        key, new = SETS[name].key, part.rows(name, pixel_size)
+        new = part.rows(name, pixel_size)
         new[["y_px", "x_px"]] += corner(box)
-        kept = after.outlines[name].keys() - stale[name]
-        rows = [old[old[key].isin(kept)], new[new[key].isin(stale[name])]]
-        table = pd.concat([each for each in rows if len(each)] or rows[1:])
-        after.measured[name, pixel_size] = table.sort_values(key, ignore_index=True)
+        after.measured[name, pixel_size] = _joined(after, name, old, new, stale[name])
+
+
+def _reuse_pixel_rows(before: Plane, after: Plane) -> None:
+    """Such a row depends on the object's own pixels alone, but they can lie anywhere."""
+    for (name, pixel_size), old in list(before.measured.items()):
+        was, now = before.labels[name], after.labels[name]
+        stale = np.union1d(was[was != now], now[was != now]).tolist()
+        outlines = before.outlines[name]
+        stale += [x for x, own in after.outlines[name].items() if own is not outlines.get(x)]
+        new = replace(after, labels={name: now * np.isin(now, stale)}).rows(name, pixel_size)
+        after.measured[name, pixel_size] = _joined(after, name, old, new, stale)
+
+
+def _joined(
+    plane: Plane, name: str, old: pd.DataFrame, new: pd.DataFrame, stale: list[int]
+) -> pd.DataFrame:
+    import pandas as pd
+
+    key, kept = SETS[name].key, plane.outlines[name].keys() - stale
+    rows = [old[old[key].isin(kept)], new[new[key].isin(stale)]]
+    table = pd.concat([each for each in rows if len(each)] or rows[1:])
+    return table.sort_values(key, ignore_index=True)
 
 
 def _has_pixels_beyond(plane: Plane, numbers: dict[str, list[int]], box: Box) -> bool:
