@@ -18,7 +18,8 @@ def settings_table():
     rows = ["| Name | Control | Default | Values | Mode | Meaning |", "| --- " * 6 + "|"]
     for name, default in Settings().to_dict().items():
         option = OPTIONS[name]
-        values = ", ".join(option.choices) or f"{option.low:g} to {option.high:g}"
+        limits = "a list" if option.kind is str else f"{option.low:g} to {option.high:g}"
+        values = ", ".join(option.choices) or limits
         shown = "auto" if default is None else default
         cells = f"`{name}`", option.label, shown, values, option.mode or "both", option.help
         rows.append("| " + " | ".join(map(str, cells)) + " |")
