@@ -118,6 +118,59 @@ def test_a_folders_edits_outlast_a_run_that_cannot_use_them(user, viewer, slide,
     user.press("Next")
     user.press("Previous")
     assert set(user.panel.cells.table["cell"]) == cells - {2}
+    assert not [layer for layer in viewer.layers if layer.name.startswith("edited")]
+
+
+def test_a_new_run_is_not_checked_and_unused_strokes_stay_unused(user, slide):
+    run_folder(user, slide)
+    user.panel.folder.mark(checked=True)
+    user.panel.controls.settings = accv.Settings(cell_diameter=20)
+    user.press("Run")
+    user.paint("background", np.nonzero(user.layer("cells").data == 2))
+    user.press("Next")
+    user.press("Previous")
+    assert not user.panel.folder.field.is_checked
+    assert "corrections are not applied" in user.panel.counts.warnings.text()
+
+
+def test_run_folder_shows_its_result_beside_seeds_painted_before(user, slide):
+    user.answer(slide)
+    user.press("Open folder…")
+    user.press("Initialize")
+    painted = user.paint("nucleus", np.s_[:4, :4]).data.copy()
+    user.press("Run folder")
+    assert len(user.panel.cells.table) and np.array_equal(user.layer("seeds").data, painted)
+
+
+def test_a_deleted_image_comes_back_with_its_edits(user, viewer, found):
+    user.show(found)
+    delete(user, 2)
+    viewer.layers.remove(viewer.layers["field"])
+    assert "Show layers" in user.status
+    user.press("Show layers")
+    assert set(user.panel.cells.table["cell"]) == set(found.outlines) - {2}
+    assert viewer.layers[0].name == "field"
+
+
+def test_saving_says_when_edits_of_another_mode_are_only_layers(user, found, tmp_path):
+    user.show(found)
+    delete(user, 2)
+    user.panel.inputs.mode.value = "phases"
+    user.press("Run")
+    user.save(tmp_path / "a.accv")
+    assert "only as layers" in user.status
+
+
+def test_phases_painted_in_format_2_are_not_overwritten(user, viewer, shapes, tmp_path):
+    labels = io.LabelImage(np.uint8(shapes[1]), mode="phases")
+    bundle = io.Bundle(
+        layers={"labels": labels}, image=io.Picture(shapes[0], axes="YX"), mode="phases",
+        extras={"layers": {"labels": {"painted": True}}},
+    )  # fmt: skip
+    io.write_bundle(tmp_path / "a.accv", bundle)
+    user.open(tmp_path / "a.accv")
+    user.press("Run")
+    assert np.array_equal(user.layer("edited phases").data, shapes[1])
 
 
 def test_a_folders_tables_follow_edits_and_the_pixel_size_by_themselves(user, viewer, slide):

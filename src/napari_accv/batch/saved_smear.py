@@ -30,7 +30,8 @@ class SavedField(NamedTuple):
     picture: io.Picture
     #: None for a field that has not been run.
     smear: Smear | None
-    #: The seeds and corrections that the user painted, by role.
+    #: The seeds and corrections that the user painted, by role. Where the last run was given
+    #: other strokes, those are there too, as "applied seeds" or "applied corrections".
     strokes: dict[str, Array]
 
 
@@ -86,7 +87,7 @@ def reopen_smear(path: Path, picture: io.Picture) -> SavedField:
             else f"The edits in {path.name} were made on other pixels; bring back that image, or "
             "move that file away to segment this one afresh."
         )
-    strokes = {n: x.data for n, x in bundle.layers.items() if n in ("seeds", "corrections")}
+    strokes = {n: x.data for n, x in bundle.layers.items() if n.endswith(("seeds", "corrections"))}
     return SavedField(picture, replace(smear, pixel_size=pixel_size_of(picture)), strokes)
 
 

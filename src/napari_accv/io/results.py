@@ -204,7 +204,8 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
     shared = {
         "provenance": Provenance(bundle.settings, digests, version, details["weights"]),
         "pixel_size": details["pixel_size"], "run_warnings": bundle.warnings,
-        "converged": details["converged"], "is_edited": bundle.edited,
+        "converged": details["converged"],
+        "is_edited": bundle.edited or details.get("is_painted", False),
     }  # fmt: skip
     if not is_smear:
         means, energy = (np.array(details[name], float) for name in ("means", "energy"))
@@ -240,6 +241,7 @@ def _earlier_details(bundle: Bundle, first: LabelImage, labels: dict[str, Any]) 
         "weights": None,
         "pixel_size": (height, width) if height and width and not is_in_pixels else None,
         "converged": True,
+        "is_painted": not labels and layer.get("painted", False),
         "means": np.full((max([*first.names, int(first.data.max())]), 1), np.nan),
         "energy": [],
     }

@@ -200,6 +200,12 @@ class SegmentWidget(Container[Widget]):
             if was_running:
                 self.run_bar.say("Stopped, because the image was deleted.")
             elif (
+                event.type == "removed"
+                and isinstance(event.value, Image)
+                and self._has_lost(event.value)
+            ):
+                self.run_bar.say("Your edits are kept. Show layers brings their image back.")
+            elif (
                 added and not tag_of(added).role and tag_of(added).document is self.session.document
             ):
                 self._take_up_image()  # the rest of a saved result, such as its mask, has come
@@ -208,6 +214,10 @@ class SegmentWidget(Container[Widget]):
 
         if event.type in (*_LIST_EVENTS, *_LAYER_EVENTS):
             self._sync_soon()
+
+    def _has_lost(self, image: Image) -> bool:
+        view = self.session.incomplete_view
+        return view is not None and view.image is image
 
     def _image_changed(self) -> None:
         self._has_shown_table, self.session.tool = False, None
@@ -269,7 +279,7 @@ class SegmentWidget(Container[Widget]):
         self.cells.show_pixel_size(image and (session.pixel_size or pixel_size_of(image)))
         self.cells.pixel_size.enabled = image is not None and is_idle
         self.cells.measure.enabled = self.cells.save.enabled = is_idle and smear is not None
-        self.files.show.native.setHidden(not (session.view and session.view.has_deleted_layers))
+        self.files.show.native.setHidden(session.incomplete_view is None)
         self.files.save.enabled = is_idle and image is not None
         self.open.enabled = self.files.folder.enabled = is_idle
         if self._tab_modes[self.tabs.currentIndex()] not in (None, mode):

@@ -40,6 +40,8 @@ def test_only_work_by_hand_is_unsaved(found, edited):
     edited.saved_revision = edited.revision
     edited.finish_run(found, {})
     assert not edited.has_unsaved_work
+    edited.undo()
+    assert edited.has_unsaved_work  # the file has a cell less than the screen
 
 
 def test_undo_after_a_run_takes_back_the_last_edit(found, edited, smear):

@@ -144,6 +144,18 @@ def test_all_planes_share_one_table(user, viewer, smear):
     assert {path[0, 0] for path in user.layer("contours").data} == {1}
 
 
+def test_a_stack_reopens_with_one_layer_of_contours(user, viewer, smear, tmp_path):
+    viewer.add_image(np.stack([smear[0][:120, :160]] * 2))
+    user.panel.inputs.planes.value = "planes"
+    user.press("Run")
+    table = user.panel.cells.table
+    user.save(tmp_path / "stack.accv")
+    viewer.layers.clear()
+    user.open(tmp_path / "stack.accv")
+    pd.testing.assert_frame_equal(user.panel.cells.table, table)
+    assert user.layer("contours") is user.panel.session.layers["contours"]
+
+
 def test_the_scale_is_shown_and_set_by_drawing(user, viewer, segmented):
     def circle():
         return np.ptp(user.layer("scale").data[0], axis=0)

@@ -114,6 +114,11 @@ def test_keys_and_dragging_sort_the_table_and_the_layer(user, sorting, tmp_path)
         4: "mononuclear",
     }
     tab.window.close()
+    sorting.session.document.paint({"cells": smear.cells * (smear.cells != 13)})
+    sorting.settle()
+    assert 13 not in sorting.told and not user.layer("kinds").data[smear.cells == 13].any()
+    sorting.session.document.undo()
+    sorting.settle()
 
     user.answer(tmp_path / "mine")
     sorting.menu("Save as")

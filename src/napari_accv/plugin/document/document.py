@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PAINTINGS = ("seeds", "corrections")
+_ONLY_AS_LAYERS = (
+    "Your edits for another region or mode are in that file only as layers. To keep them as a "
+    "result, press Undo and save under another name."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,7 @@ class Document:
         self.revision = self.saved_revision = 0
         #: Edited results of other regions or modes, whose edits hold again if a run goes back.
         self._left: dict[tuple[str, Place], Result] = {}
+        self._was_opened_edited = self.is_by_hand
 
     def __deepcopy__(self, _: Any) -> Document:
         return self  # a copy of a layer's metadata must not copy the work
@@ -80,7 +85,14 @@ class Document:
     @property
     def has_unsaved_work(self) -> bool:
         self.collecting.emit()
-        return self.revision != self.saved_revision and self.is_by_hand
+        # Taking back what a file holds is work too.
+        matters = self.is_by_hand or self.saved_revision > 0 or self._was_opened_edited
+        return self.revision != self.saved_revision and matters
+
+    @property
+    def saving_note(self) -> str:
+        """What a file of the present result would lack."""
+        return _ONLY_AS_LAYERS if self._left else ""
 
     @property
     def is_outdated(self) -> bool:
@@ -123,8 +135,8 @@ class Document:
     def edit(self, result: Result, message: str) -> None:
         """Take the result of an edit, as one step that can be undone."""
         self.history.record(self.finished_result(), result, message)
-        self._put(result)
         self._note_work()
+        self._put(result)
 
     def paint(self, painted: Mapping[str, Array]) -> None:
         """Take some of the result's `label_images` after the user has painted on them."""
@@ -181,8 +193,8 @@ class Document:
         left = self.finished_result().provenance
         self.new_pixels = self.new_pixels or left.pixels
         self._left.pop((result.mode, result.place), None)
-        self._put(result)
         self._note_work()
+        self._put(result)
         is_same_run = result.provenance.settings == left.settings
         return f"{verb}: {message}" + " These outlines were made with other settings." * (
             not is_same_run

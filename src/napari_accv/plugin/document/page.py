@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from napari_accv.plugin.document.document import Document, Painting
+from napari_accv.plugin.document.document import PAINTINGS, Document, Painting
 from napari_accv.result.mend.history import History
 from napari_accv.result.place import Place
 from napari_accv.result.provenance import pixel_digest
@@ -26,11 +27,16 @@ class Page:
         self._place = Place.whole(self.picture.data.shape[:2])
         settings = (smear and smear.provenance.settings) or Settings()
         paintings = {
-            role: Painting(ids, self._place.window, "smear", settings, True, applied=ids)
-            for role, ids in strokes.items()
-        }
+            role: Painting(
+                strokes[role], self._place.window, "smear", settings, True,
+                applied=strokes.get(f"applied {role}", strokes[role]),
+            )
+            for role in strokes.keys() & PAINTINGS
+        }  # fmt: skip
+        self._settings = settings
+
         self.document, self._saved_state = Document(smear, paintings), _state(smear)
-        self.document.history = histories.get(self._key(), self.document.history)
+        self.document.history = histories.get(self._key(smear), self.document.history)
 
     @property
     def has_changes(self) -> bool:
@@ -52,26 +58,35 @@ class Page:
         is_whole_field = (result.mode, result.place) == ("smear", self._place)
         if not is_whole_field or result.provenance.pixels[0] != self._digest():
             return False  # the folder keeps what it has
-        strokes = {
-            role: own.labels
-            for role, own in document.painted.items()
-            if (own.mode, own.window) == ("smear", self._place.window)
-        }
+        strokes = {}
+        for role, own in document.painted.items():
+            if (own.mode, own.window) == ("smear", self._place.window):
+                strokes[role] = own.labels
+                if not own.is_applied:
+                    strokes[f"applied {role}"] = (
+                        0 * own.labels if own.applied is None else own.applied
+                    )
         self.field = self._review.save(self.field, self.picture, result, strokes)
+        settings, self._settings = self._settings, result.provenance.settings or self._settings
+        if self.field.is_checked and settings != self._settings:  # nobody has checked these cells
+            self._review.mark(self.field, checked=False, left_out=self.field.is_left_out)
+            self.field = replace(self.field, is_checked=False)
         self._saved_state, document.saved_revision = _state(result), document.revision
         return True
 
     def leave(self) -> None:
         """Keep the history for the way back. It holds only differences, so it is small."""
-        history = self.document.history
+        history, result = self.document.history, self.document.result
+        if result and (result.mode, result.place) != ("smear", self._place) and history.can_undo:
+            result, _ = history.undo(result)  # back to what the folder holds
         if history.can_undo or history.can_redo:
-            self._histories[self._key()] = history
+            self._histories[self._key(result)] = history
 
     def _digest(self) -> str:
         return pixel_digest(self.picture.data[..., :3] if self.picture.rgb else self.picture.data)
 
-    def _key(self) -> str:
-        return self.field.content + _state(self.document.result)
+    def _key(self, result: Result | None) -> str:
+        return self.field.content + _state(result)
 
 
 def _state(result: Result | None) -> str:

@@ -63,7 +63,7 @@ class Outputs:
             old = self._retag(layer, tag)
             if not np.array_equal(layer.data, labels):
                 layer.data = own.copy()
-            if old.colours != tag.colours:
+            if tag.colours and old.colours != tag.colours:
                 layer.colormap = styles.label_style(tag)["colormap"]
             if old.names != tag.names:
                 layer.features = styles.label_style(tag).get("features", {})

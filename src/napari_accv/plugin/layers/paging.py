@@ -8,7 +8,7 @@ from napari.layers import Image
 
 from napari_accv.plugin.document.document import Document
 from napari_accv.plugin.layers.layer_data import LayerData
-from napari_accv.plugin.layers.tags import KEY
+from napari_accv.plugin.layers.tags import KEY, tag_of
 from napari_accv.plugin.layers.view import View
 from napari_accv.plugin.layers.workspace import Workspace
 
@@ -18,6 +18,9 @@ def show_page(
 ) -> View:
     """Show a document and the layers of its image, in place of what `view` shows."""
     viewer, (data, keywords, _) = workspace.viewer, wanted[0]
+    for layer in list(viewer.layers) if view else ():
+        if view and tag_of(layer).document is view.document and layer.name.startswith("edited "):
+            viewer.layers.remove(layer)  # the folder has that work
     image = view.image if view and not view.channels and len(wanted) == 1 else None
     if (
         view is None

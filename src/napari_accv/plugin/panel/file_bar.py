@@ -64,7 +64,7 @@ class FileBar:
         self.settings.native.setMenu(self.menu)
         self.show = button(
             "Show layers", "Bring back the layers of this result that were deleted.",
-            guarded(lambda: session.current_view().show_all()),
+            guarded(session.show_layers),
         )  # fmt: skip
         self.container = row(self.save, self.show, self.settings, self.folder)
         self._parent = self.container.native
@@ -85,7 +85,7 @@ class FileBar:
         viewer = self._session.viewer
         for data, keywords, kind in layers:
             getattr(viewer, f"add_{kind}")(data, **keywords)
-            yield
+        yield  # only now, or the panel would draw layers that are still to come
         if layers[0][2] == "image":
             viewer.reset_view()
         elif layers[0][2] == "shapes" and viewer.layers[-1] in self._session.inputs.region.choices:
@@ -100,7 +100,9 @@ class FileBar:
             return
         writes = self._writes(path)
         if all(each == path or dialogs.may_replace(self._parent, each) for each, _ in writes):
-            self._session.runner.start(Task("file", file_tasks.save_files(writes)))
+            self._session.runner.start(
+                Task("file", file_tasks.save_files(writes), remarks=[view.document.saving_note])
+            )
 
     def _writes(self, path: Path) -> list[tuple[Path, Callable[[str], Any]]]:
         """The files that one name stands for, and how to write each."""

@@ -185,6 +185,23 @@ class Session:
         retag(self.current_view().image, pixel_size=size or None)
         self.current_view()
 
+    @property
+    def incomplete_view(self) -> View | None:
+        """One whose image the user has deleted, or else the present one if it lacks layers."""
+        for view in self.workspace.views:
+            if view.image and view.image not in self.viewer.layers and view.document.is_by_hand:
+                return view
+        return self.view if self.view and self.view.has_deleted_layers else None
+
+    def show_layers(self) -> None:
+        if (view := self.incomplete_view) is not None:
+            layers = self.viewer.layers
+            at = min(map(layers.index, view.layers.values()), default=len(layers))
+            for image in reversed(view.channels or [view.image]):
+                if image not in layers:
+                    layers.insert(at, image)
+            view.show_all()
+
     def drop_lost_image(self) -> bool:
         """True if a run has been ended because its image was deleted."""
         task = self.runner.task

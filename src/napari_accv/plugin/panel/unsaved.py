@@ -54,6 +54,8 @@ def may_leave(view: View | None) -> bool:
     try:
         if path := ask_save(view, WHOLE_RESULT):
             whole_result_writer(view)(str(path))
+            if note := view.document.saving_note:
+                return bool(_ask(note, _Button.Ok | _Button.Cancel) == _Button.Ok)
     except InputError as error:
         _ask(str(error), _Button.Ok)
     return not view.document.has_unsaved_work

@@ -274,6 +274,6 @@ class Runner:
             self.ended.emit(explain(task.error), True)
         elif not task.cancelled:
             words = [task.ending or "Stopped.", *dict.fromkeys(task.notes + task.remarks)]
-            self.ended.emit(" ".join(words), False)
+            self.ended.emit(" ".join(filter(None, words)), False)
         self.changed.emit()
         yield

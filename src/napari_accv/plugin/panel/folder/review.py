@@ -85,7 +85,8 @@ class FolderReview:
 
     def open(self, folder: Path, output: Path | None = None, *, then_run: bool = False) -> None:
         self.save()
-        if may_leave(self._session.view):
+        views = dict.fromkeys([self._session.view, self.folder.view if self.folder else None])
+        if all(map(may_leave, views)):
             take = partial(self._take_folder, then_run)
             self._session.runner.start(Task("file", folder_tasks.open_folder(folder, output), take))
 
@@ -136,15 +137,16 @@ class FolderReview:
         folder.take_fields(fields, are_current=True)
         yield
         field, page = self.field_on_view, folder.page
-        if (
-            page
-            and field
-            and field.entry
-            and page.field.tally != field.tally
-            and not page.has_changes
-        ):
+        if not (page and field and field.entry and page.field.tally != field.tally):
+            return
+        strokes = {} if page.document.result else page.document.painted  # no run has used them
+        if strokes:
+            page.document.saved_revision = page.document.revision
+        if not page.has_changes:
             with suppress(InputError):  # going to it by hand says why
                 self.go_to(field)
+                for role, own in strokes.items():
+                    list(self._session.current_view().set_painting(role, own))
 
     def set_pixel_size(self, size: float) -> None:
         """For the image on view; and for the whole folder, if that is one of its fields."""
