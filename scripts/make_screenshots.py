@@ -129,7 +129,7 @@ def main(slide):
     tour.keep("crowded", 2200)
 
     # The most overlapped of the red cells that lie well inside the field.
-    table = session.smear.table
+    table = session.found.table
     places = table[["y_px", "x_px"]].to_numpy()
     margins = np.minimum(places, FIELD_SHAPE - places).min(axis=1)
     inner = table[(table["type"] == "red") & (margins > CLOSE_UP * RED_CELL_DIAMETER / 2)]

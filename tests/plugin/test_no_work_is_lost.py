@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("in_this_process")
 def delete(user, *cells):
     session = user.panel.session
     for cell in cells:
-        pixel = np.argwhere(session.smear.cells == cell)[0]
+        pixel = np.argwhere(session.found.cells == cell)[0]
         mender.apply(session, "delete", [session.view.image.data_to_world(pixel)], "")
     user.wait()
 

@@ -36,6 +36,7 @@ from napari_accv.plugin.panel.kinds.tab import KindsTab
 from napari_accv.plugin.panel.mend import brush
 from napari_accv.plugin.panel.mend.legend import PaintBar
 from napari_accv.plugin.panel.mend.tab import MendTab
+from napari_accv.plugin.panel.object_bar import ObjectBar
 from napari_accv.plugin.panel.run_bar import RunBar
 from napari_accv.plugin.panel.session import Session
 from napari_accv.plugin.panel.settings.controls import SettingsControls
@@ -58,6 +59,7 @@ class SegmentWidget(Container[Widget]):
         # napari's proxy wraps each layer anew, and layers are told apart by identity here.
         self._viewer: ViewerModel = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._has_shown_table = self._is_listening = False
+        self._shown_mode: str | None = None
         self._sync_timer = QTimer(self.native)
         self._sync_timer.setSingleShot(True)
         self._sync_timer.timeout.connect(self._sync)
@@ -116,7 +118,7 @@ class SegmentWidget(Container[Widget]):
             lambda paused: guarded(lambda: session.run(paused=paused))(),
         )
         self.controls.add_below(self.run_bar.plot.native)
-        self.canvas_tools = CanvasTools(session)
+        self.canvas_tools, self.objects = CanvasTools(session), ObjectBar(session)
         self.counts = Counts(session, guarded(self.canvas_tools.draw_scale))
         self.legend = PaintBar(guarded(partial(brush.paint, session)))
         self.folder = FolderReview(session)
@@ -130,19 +132,20 @@ class SegmentWidget(Container[Widget]):
         """From top to bottom. A section of the panel is one more tab."""
         self.tabs = QTabWidget()
         self.tabs.setMinimumHeight(120)
-        self._tab_modes: dict[int, str | None] = {}
+
         # The legend stands under the buttons while the seeds are on view, and else in its tab.
         self._strips, self._seed_legend, self._mend_legend = stack(), stack(), stack()
-        self.add_section("Settings", self.controls.native, mode=None)
+        self.add_section("Settings", self.controls.native)
         self.add_section("Cells", self.cells.native)
-        self.add_section("Mend", column(self.mend.native, self._mend_legend), mode=None)
+        self.add_section("Mend", column(self.mend.native, self._mend_legend))
         self.add_section("Kinds", self.kinds.native)
         self.add_section("Folder", self.folder_tab.native)
         self.tabs.currentChanged.connect(self.kinds.follow_tabs)
         self.add_strip(self.folder_tab.strip.native)
         layout = self.native.layout()
         for part in (
-            self.inputs.native, self.run_bar.native, self.counts.native, self._seed_legend,
+            self.inputs.native, self.run_bar.native, self.objects.container.native,
+            self.counts.native, self._seed_legend,
             self._strips, self.tabs, self.files.container.native,
         ):  # fmt: skip
             layout.addWidget(part, int(part is self.tabs))
@@ -150,9 +153,9 @@ class SegmentWidget(Container[Widget]):
         self.min_width = _WIDTH
         self.margins = (6, SPACING, 6, SPACING)
 
-    def add_section(self, title: str, section: QWidget, *, mode: str | None = "smear") -> None:
-        """Add a tab, shown in one mode or with None in both. It scrolls if it is short of room."""
-        self._tab_modes[self.tabs.addTab(scrolling(section), title)] = mode
+    def add_section(self, title: str, section: QWidget) -> None:
+        """Add a tab. It scrolls if it is short of room."""
+        self.tabs.addTab(scrolling(section), title)
 
     def add_strip(self, strip: QWidget) -> None:
         """Add a thin row that is on view whichever tab is."""
@@ -272,29 +275,29 @@ class SegmentWidget(Container[Widget]):
             self._seed_legend if brush.target(session) == "seeds" else self._mend_legend,
             self.legend.native,
         )
-        task, smear = self.runner.task, session.smear
+        task, found = self.runner.task, session.found
         if task is None or task.kind == "folder":
             self.canvas_tools.draw_guides()
         self.counts.show()
         self.cells.show_pixel_size(image and (session.pixel_size or pixel_size_of(image)))
         self.cells.pixel_size.enabled = image is not None and is_idle
-        self.cells.measure.enabled = self.cells.save.enabled = is_idle and smear is not None
+        self.cells.measure.enabled = self.cells.save.enabled = is_idle and found is not None
         self.files.show.native.setHidden(session.incomplete_view is None)
         self.files.save.enabled = is_idle and image is not None
         self.open.enabled = self.files.folder.enabled = is_idle
-        if self._tab_modes[self.tabs.currentIndex()] not in (None, mode):
-            self.tabs.setCurrentIndex(0)
-        for place, wanted in self._tab_modes.items():
-            self.tabs.setTabVisible(place, wanted in (None, mode))
+        self.tabs.setTabText(1, "Cells" if mode == "smear" else "Objects")
+        if self._shown_mode != mode:  # a result counts only in its own mode
+            self._shown_mode = mode
+            session.result_changed.emit()
         session.synced.emit()
 
     def _show_table(self) -> None:
-        smear = self.session.smear
+        found = self.session.found
         self.cells.select(self.session.picked_cell)
-        self.cells.show(None if smear is None else smear.table_of("cells"))
+        self.cells.show(None if found is None else found.counted.table)
         self.counts.show()
         self._sync_soon()
-        if smear is not None and not self._has_shown_table:
+        if found is not None and not self._has_shown_table:
             self._has_shown_table = True
             if not self.preview.value and self.tabs.currentIndex() == 0:
                 self.tabs.setCurrentIndex(1)

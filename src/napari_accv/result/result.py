@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar, cast
 
 from napari_accv.arrays import Array
+from napari_accv.errors import InputError
 from napari_accv.model.image import Image
 from napari_accv.result.mend.rows import reuse_rows
 from napari_accv.result.place import PixelSize, Place, plain_pixel_size
@@ -65,9 +66,11 @@ class Result:
         return {name: ObjectSet(self, name) for name in SETS if name in held}
 
     @property
-    def counted(self) -> ObjectSet | None:
-        """The set that the result is about: a smear's cells, or the objects. Phases have none."""
-        return next(iter(self.sets.values()), None)
+    def counted(self) -> ObjectSet:
+        """The set that the result is about: a smear's cells, or the objects."""
+        for own in self.sets.values():
+            return own
+        raise InputError("These phases have no objects yet; find them first.")
 
     @property
     def is_volume(self) -> bool:
@@ -90,7 +93,7 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         standing = tuple(text for text in self.run_warnings if text != NO_CELLS)
-        if standing or (counted := self.counted) is None or counted.outlines:
+        if standing or not self.sets or self.counted.outlines:
             return standing
         return (NO_CELLS if self.mode == "smear" else _NO_OBJECTS,)
 

@@ -87,7 +87,7 @@ def test_the_document_equals_its_model(open_window, qtbot, slide, tmp_path):
         def cell(self, choice):
             """One of those left, and a pixel of it."""
             number = self.model.left[choice % len(self.model.left)]
-            table, cells = self.session.smear.table, self.session.smear.cells
+            table, cells = self.session.found.table, self.session.found.cells
             away = np.linalg.norm(table[["y_px", "x_px"]] - self.model.centres[number], axis=1)
             self.model.delete(number)
             return np.argwhere(cells == table["cell"][away.argmin()])
@@ -124,7 +124,7 @@ def test_the_document_equals_its_model(open_window, qtbot, slide, tmp_path):
             self.panel.controls.settings = accv.Settings(smoothness=smoothness)
             self.session.run()
             self.wait()
-            assert self.session.smear.provenance.settings.smoothness == smoothness
+            assert self.session.found.provenance.settings.smoothness == smoothness
             done.add("run")
 
         @rule()
@@ -142,7 +142,7 @@ def test_the_document_equals_its_model(open_window, qtbot, slide, tmp_path):
         def save_and_load(self):
             ((path, write),) = self.panel.files._writes(tmp_path / "now.accv")
             write(str(path))
-            loaded, now = accv.load(path), self.session.smear
+            loaded, now = accv.load(path), self.session.found
             np.testing.assert_equal(loaded.label_images(), now.label_images())
             pd.testing.assert_frame_equal(loaded.table, now.table)
             assert (loaded.edit_count, loaded.provenance) == (now.edit_count, now.provenance)
@@ -150,7 +150,7 @@ def test_the_document_equals_its_model(open_window, qtbot, slide, tmp_path):
 
         @invariant()
         def equals_the_model(self):
-            result, history, model = self.session.smear, self.session.document.history, self.model
+            result, history, model = self.session.found, self.session.document.history, self.model
             model.check(result.table)
             assert (
                 set(np.unique(result.cells)) == {0, *result.outlines} == {0, *result.table["cell"]}

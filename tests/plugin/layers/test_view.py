@@ -61,13 +61,13 @@ def test_outlines_cross_and_an_edit_redraws_only_its_own(user, session, overlapp
         == user.layer("platelets").get_color(1).tolist()
     )
     before, heard = list(contours.data), []
-    session.result_changed.connect(lambda: heard.append(len(session.smear.table)))
+    session.result_changed.connect(lambda: heard.append(len(session.found.table)))
     cells = overlapping.cells * (overlapping.cells != 3)
     session.document.paint({"cells": cells})
     assert all(a is b for a, b in zip(contours.data, before[:2] + before[3:], strict=True))
     assert np.array_equal(user.layer("cells").data, cells)
     assert user.panel.counts.counts.text() == "0 white cells, 4 red cells and 1 platelet."
-    assert session.smear.is_edited
+    assert session.found.is_edited
     session.document.undo()
     assert (heard, contours.nshapes) == ([4, 5], 6)
     pd.testing.assert_frame_equal(user.panel.cells.table, overlapping.table)
@@ -76,11 +76,11 @@ def test_outlines_cross_and_an_edit_redraws_only_its_own(user, session, overlapp
 def test_a_painted_cells_outline_and_row_follow_by_themselves(user, session, overlapping):
     half = np.nonzero((overlapping.cells == 3) & (np.arange(SHAPE[1]) > 70))
     user.layer("cells").data_setitem(half, 0)
-    user.wait(lambda: session.smear.is_edited)
+    user.wait(lambda: session.found.is_edited)
     user.wait()
     shares = user.panel.cells.table["area_px2"] / overlapping.table["area_px2"]
     assert np.allclose(shares, [1, 1, 0.52, 1, 1], atol=0.02)
-    assert session.smear.outlines[1] is overlapping.outlines[1]
+    assert session.found.outlines[1] is overlapping.outlines[1]
     assert user.layer("contours").data[-1][:, 1].max() < 71.5
 
 
@@ -91,8 +91,8 @@ def test_whole_outlines_and_added_columns_are_saved(user, viewer, session, overl
     user.save(tmp_path / "first.accv")
     viewer.layers.clear()
     user.open(tmp_path / "first.accv")
-    assert np.array_equal(session.smear.outlines[1], overlapping.outlines[1])
-    assert (session.smear.warnings, session.document.assigned_kinds) == (
+    assert np.array_equal(session.found.outlines[1], overlapping.outlines[1])
+    assert (session.found.warnings, session.document.assigned_kinds) == (
         ("Look twice.",),
         {1: "sickle"},
     )
@@ -113,7 +113,7 @@ def test_the_next_picture_takes_over_the_layers(user, viewer, session):
     assert list(viewer.layers) == layers
     assert all(layer.name.endswith("second") for layer in layers)
     assert np.array_equal(user.layer("cells").data, other.cells)
-    assert 9 in first.result.outlines and 9 not in session.smear.outlines
+    assert 9 in first.result.outlines and 9 not in session.found.outlines
 
     strokes = np.eye(*SHAPE, dtype=np.uint8)
     painting = Painting(strokes, other.place.window, "smear", accv.Settings(), True, strokes)
@@ -122,14 +122,14 @@ def test_the_next_picture_takes_over_the_layers(user, viewer, session):
     assert np.array_equal(user.layer("corrections").data, strokes)
     assert "not applied" not in user.panel.counts.warnings.text()
     session.view.show_document(Document())
-    assert (session.smear, [layer.name for layer in viewer.layers]) == (None, ["second"])
+    assert (session.found, [layer.name for layer in viewer.layers]) == (None, ["second"])
 
 
 def test_oblong_pixels_are_measured_as_such(user, session, overlapping):
     session.view.image.units, session.view.image.scale = "um", (0.2, 0.1)
-    user.wait(lambda: "area_um2" in session.smear.table)
+    user.wait(lambda: "area_um2" in session.found.table)
     expected = replace(overlapping, pixel_size=(0.2, 0.1)).table
-    pd.testing.assert_frame_equal(session.smear.table, expected)
+    pd.testing.assert_frame_equal(session.found.table, expected)
 
 
 def test_a_grey_picture_gives_red_cells(user, viewer, smear):

@@ -124,7 +124,7 @@ def test_a_stopped_run_has_no_counts(user, viewer, smear):
     user.press("Stop")
     assert user.status.startswith("Stopped.")
     assert user.layer("classes").data.any()
-    assert (segmented.table, user.panel.session.smear) == (None, None)
+    assert (segmented.table, user.panel.session.found) == (None, None)
     assert user.panel.counts.counts.text().startswith("No counts")
     assert not user.button("Save table…").isEnabled()
 
@@ -160,7 +160,7 @@ def test_the_scale_is_shown_and_set_by_drawing(user, viewer, segmented):
     def circle():
         return np.ptp(user.layer("scale").data[0], axis=0)
 
-    assert np.allclose(circle(), user.panel.session.smear.cell_diameter)
+    assert np.allclose(circle(), user.panel.session.found.cell_diameter)
     viewer.reset_view()
     user.press("Set scale")
     user.drag((50, 20), (50, 24), (50, 28))
@@ -168,7 +168,7 @@ def test_the_scale_is_shown_and_set_by_drawing(user, viewer, segmented):
     user.wait()
     drawn = user.panel.controls.settings.cell_diameter
     assert drawn == pytest.approx(40, abs=1.5)
-    assert user.panel.session.smear.cell_diameter == pytest.approx(drawn, abs=0.5)
+    assert user.panel.session.found.cell_diameter == pytest.approx(drawn, abs=0.5)
     assert np.allclose(circle(), drawn)
 
 
@@ -176,7 +176,7 @@ def test_warnings_stand_beside_the_counts_and_are_saved(user, viewer, smear, tmp
     viewer.add_image(smear[0])
     user.panel.controls.settings = accv.Settings(cell_diameter=110)
     user.press("Run")
-    warnings = user.panel.session.smear.warnings
+    warnings = user.panel.session.found.warnings
     assert warnings
     assert "in doubt" in user.status
     user.save(tmp_path / "field.accv")

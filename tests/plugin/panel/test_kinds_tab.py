@@ -66,7 +66,7 @@ class Sorting:
 
     @property
     def told(self):
-        return self.session.smear.table.set_index("cell")["kind"].dropna().to_dict()
+        return self.session.found.table.set_index("cell")["kind"].dropna().to_dict()
 
 
 @pytest.fixture
@@ -123,12 +123,12 @@ def test_keys_and_dragging_sort_the_table_and_the_layer(user, sorting, tmp_path)
     user.answer(tmp_path / "mine")
     sorting.menu("Save as")
     in_python = accv.Kinds.load(tmp_path / "mine.kinds.json").apply(smear)
-    table = sorting.session.smear.table
+    table = sorting.session.found.table
     pd.testing.assert_frame_equal(table[["kind", "confidence"]], in_python[["kind", "confidence"]])
 
     user.save(tmp_path / "field.accv")
     sorting.menu("Start afresh")
-    assert "kind" not in sorting.session.smear.table and "kinds" not in sorting.session.layers
+    assert "kind" not in sorting.session.found.table and "kinds" not in sorting.session.layers
     sorting.menu("Resume")
     assert len(tab.sorter.store.kinds) == 3
     sorting.menu("Start afresh")
@@ -212,6 +212,6 @@ def test_one_folders_examples_reach_another_only_if_asked(user, sorting, tmp_pat
     user.press("Run")
     sorting.settle()
     examples = user.panel.folder.review.kinds_path
-    assert "kind" not in sorting.session.smear.table and not examples.exists()
+    assert "kind" not in sorting.session.found.table and not examples.exists()
     sorting.menu("Resume")
     assert sorting.told and len(accv.Kinds.load(examples)) == len(accv.Kinds.load(EXAMPLES))

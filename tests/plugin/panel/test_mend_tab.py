@@ -100,7 +100,7 @@ def test_every_tool_by_its_key_and_all_undone_and_redone(user, mending):
     for state in states[-2::-1]:
         mending.key("Z", CONTROL)
         mending.assert_on_view(state)
-    assert not mending.session.smear.is_edited
+    assert not mending.session.found.is_edited
     assert not user.button("Undo").isEnabled()
     for state in states[1:]:
         mending.key("Z", CONTROL | SHIFT)
@@ -148,15 +148,15 @@ def test_edits_survive_run_saving_and_reopening(user, mending, tmp_path):
     user.press("Undo")
     assert painted in mending.table.index
     user.press("Redo")
-    edited, half = mending.table, mending.session.smear.outlines[cut]
+    edited, half = mending.table, mending.session.found.outlines[cut]
 
     def run_again():
         user.press("Run")
         assert "Your edits were kept." in user.status
         assert mending.table["type"].to_dict() == edited["type"].to_dict()
-        assert np.array_equal(mending.session.smear.outlines[cut], half)
+        assert np.array_equal(mending.session.found.outlines[cut], half)
         assert not user.layer("classes").data[gap]
-        assert mending.session.smear.is_edited
+        assert mending.session.found.is_edited
         assert not [layer for layer in user.viewer.layers if layer.name.startswith("edited")]
 
     controls = user.panel.controls

@@ -12,7 +12,8 @@ from psygnal import Signal
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.result.mend.history import History
-from napari_accv.result.place import PixelSize, Place, Window
+from napari_accv.result.modes import Phases
+from napari_accv.result.place import PixelSize, Window
 from napari_accv.result.plane import Edits
 from napari_accv.result.result import Result
 from napari_accv.settings import Settings
@@ -67,7 +68,7 @@ class Document:
         #: Counts the user's steps, and says which of them was saved last.
         self.revision = self.saved_revision = 0
         #: Edited results of other regions or modes, whose edits hold again if a run goes back.
-        self._left: dict[tuple[str, Place], Result] = {}
+        self._left: dict[object, Result] = {}
         self._was_opened_edited = self.is_by_hand
 
     def __deepcopy__(self, _: Any) -> Document:
@@ -111,15 +112,17 @@ class Document:
             applied = 0 if corrections.applied is None else corrections.applied
             strokes = ((strokes > 0) & (strokes != applied)).reshape(fresh.place.window.shape)
         if last is not None:
-            self._left[last.mode, last.place] = last
-            earlier = self._left.pop((fresh.mode, fresh.place), None)
-            self._left = {key: own for key, own in self._left.items() if own.is_edited}
+            self._left[_scope(last)] = last
+            earlier = self._left.pop(_scope(fresh), None)
+            self._left = {key: own for key, own in self._left.items() if own.edit_count}
             if earlier is not None and earlier.provenance.has_same_pixels(fresh.provenance):
                 result = _with_edits(fresh, earlier, strokes)
                 # A stroke can take a whole cell away, which must not pass unseen.
                 if np.any(strokes) and counts(earlier) != counts(result):
                     notes.append(f"Before: {counts(earlier)}")
-            is_whole = earlier is last and 0 < last.edit_count == result.edit_count
+            is_whole = last.edit_count == result.edit_count and (
+                result.is_painted if last.is_painted else earlier is last and last.edit_count > 0
+            )
             if last.is_edited and not is_whole:
                 self.history.record(last, result, "Ran again.")
                 notes.insert(0, _why_edits_gave_way(last, fresh))
@@ -150,6 +153,8 @@ class Document:
             }
             if any((ids != plane.label_images[name]).any() for name, ids in own.items()):
                 result = result.with_plane(number, follow_painting(plane, own))
+        if "classes" in painted and isinstance(result, Phases) and result is not self.result:
+            result = replace(result, is_painted=True)
         if result is not self.result:
             self.edit(result, "Painted on the labels.")
 
@@ -181,8 +186,8 @@ class Document:
     def show_kinds(self, table: pd.DataFrame, assigned: Mapping[int, str]) -> None:
         """Take the cells' table with their kinds, which hold until the next edit."""
         self.assigned_kinds = assigned
-        if not table.equals((result := self.finished_result()).table_of("cells")):
-            self._put(result.with_tables({"cells": table}))
+        if not table.equals((result := self.finished_result()).counted.table):
+            self._put(result.with_tables({result.counted.name: table}))
 
     def finished_result(self) -> Result:
         if self.result is None:
@@ -192,7 +197,7 @@ class Document:
     def _travel(self, verb: str, result: Result, message: str) -> str:
         left = self.finished_result().provenance
         self.new_pixels = self.new_pixels or left.pixels
-        self._left.pop((result.mode, result.place), None)
+        self._left.pop(_scope(result), None)
         self._note_work()
         self._put(result)
         is_same_run = result.provenance.settings == left.settings
@@ -216,9 +221,16 @@ def counts(result: Result) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) + "." * bool(words)
 
 
+def _scope(result: Result) -> object:
+    """Equal for results between which edits can be carried."""
+    return type(result), result.is_from_masks, result.place
+
+
 def _with_edits(fresh: Result, earlier: Result, strokes: Array | None) -> Result:
     from napari_accv.result.mend.carrying import carry_edits
 
+    if fresh.is_volume or fresh.is_from_masks:  # the one has no outlines, the other its own ids
+        return fresh
     result = fresh
     for number, plane in fresh.planes.items():
         if number in earlier.planes and earlier.planes[number].edits:
@@ -228,7 +240,9 @@ def _with_edits(fresh: Result, earlier: Result, strokes: Array | None) -> Result
 
 
 def _why_edits_gave_way(last: Result, fresh: Result) -> str:
-    if (last.mode, last.place) != (fresh.mode, fresh.place):
+    if last.is_painted or last.is_volume or fresh.is_from_masks:
+        return "Your edits were replaced; Undo brings them back."
+    if _scope(last) != _scope(fresh):
         return "Your edits are for another region or mode; Undo brings them back."
     if not last.provenance.has_same_pixels(fresh.provenance):
         return "Your edits were made on other pixels, and were not used."

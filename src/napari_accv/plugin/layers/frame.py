@@ -25,6 +25,8 @@ class Request:
     refresh_seeds: bool = False
     #: The phase fields are on view, so that every frame needs them.
     with_fields: bool = False
+    #: The phases are to be parted into objects.
+    with_objects: bool = False
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,9 @@ def from_bundle(bundle: io.Bundle, path: Path) -> list[LayerData]:
             labels = replace(labels, transform=plain_transform(layers[0][1]))  # so that they align
         name = saved.get("name") or layer_name(role, path.stem)
         data, keywords, kind = layer_data.from_label_image(labels, name, replace(tag, is_new=True))
-        is_visible = saved.get("visible", role not in ("seeds", "cells"))
+        is_visible = saved.get(
+            "visible", role not in ("seeds", "cells", "objects" in tags and "labels")
+        )
         layers.append((data.copy(), keywords | {"visible": is_visible}, kind))
     layers += _contours(bundle, shared, path.stem, layers)
     for shapes in extras.get("shapes", []):

@@ -39,7 +39,9 @@ def write_outlines(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     """Labels for Fiji or QuPath, in the pixels of the whole image even if they cover a part."""
     labels, tag = to_label_image(data, state), tag_in(state.get("metadata"))
     if result := _result_shown(data, state):
-        return write_objects(path, result, labels.axes, None if tag.role == "cells" else tag.role)
+        return write_objects(
+            path, result, labels.axes, None if tag.role == result.counted.name else tag.role
+        )
     if labels.data.size > MOST_STACK:
         raise InputError("These labels are too large to outline here; save them as .labels.zarr.")
     regions = io.trace_regions(labels, split=tag.role == "classes")
@@ -93,8 +95,8 @@ def write_table(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     tag, result = tag_in(state.get("metadata")), _result_shown(data, state)
     if (table := result.table_of(tag.role) if result else tag.table) is None:
         raise InputError(
-            f"There is no table to save as {Path(path).name}; select the cells layer of a "
-            "Blood smear run, and not a copy of it that was changed."
+            f"There is no table to save as {Path(path).name}; select the layer of cells or "
+            "of objects, and not a copy of it that was changed."
         )
     io.write_table(path, table)
     return [path]

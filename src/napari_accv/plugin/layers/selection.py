@@ -123,8 +123,11 @@ def window_pixels(layers: Sequence[ImageLayer], window: Window) -> Array | None:
     return None if pixels is None else np.asarray(pixels[..., : 3 if layers[0].rgb else None])
 
 
-def pixel_sides(image: ImageLayer, window: Window, plane: Sequence[int]) -> PixelSize | None:
+def pixel_sides(image: ImageLayer, window: Window, space: Sequence[int]) -> PixelSize | None:
     """Micrometres a pixel of the window: as the user typed it, or else by the layer's scale."""
+    plane = space[-2:]
+    if len({geometry.micrometres(image.units[axis]) is None for axis in space}) > 1:
+        return None  # a depth in planes beside a width in micrometres gives no volume
     if typed := tag_of(image).pixel_size:
         return typed * window.step[plane[1]]
     if (size := geometry.pixel_size_of(image, plane)) is None:
@@ -194,7 +197,7 @@ def resolve(
         plane=plane,
         focus=tuple(map(int, focus)),
         spacing=tuple(float(steps[axis]) for axis in space),
-        pixel_size=pixel_sides(image, window, plane),
+        pixel_size=pixel_sides(image, window, space),
         mask=mask,
         matrix=placed @ widened(to_image, [0] * len(point)),
         follows_view=follows_view,

@@ -17,7 +17,7 @@ from napari_accv.io.results import layer_legend
 from napari_accv.plugin.document.document import Document, Painting
 from napari_accv.plugin.layers.tags import Tag
 from napari_accv.result.result import Result
-from napari_accv.result.sets import SETS
+from napari_accv.result.sets import SETS, sets_of
 
 _FIELD_COLOURS = ("#ff00c8", "#00e5ff", "#7cff00", "#ff8c00")
 # Dark, so that an outline is not taken for a class.
@@ -46,8 +46,8 @@ def result_layers(document: Document, result: Result) -> Iterator[tuple[Tag, Arr
     images = result.label_images()
     yield replace(tag, role=role, names=names, colours=colours), images.pop("classes")
     for name, labels in images.items():
-        key, types, table = SETS[name].key, SETS[name].types, result.table_of(name)
-        names = dict(zip(table[key], table["type"] + f" {key}", strict=True)) if types[1:] else {}
+        table = result.table_of(name)
+        names = dict(zip(table[SETS[name].key], SETS[name].type_names(table), strict=True))
         yield replace(tag, role=name, names=names), labels
 
 
@@ -63,11 +63,13 @@ def label_style(tag: Tag) -> dict[str, Any]:
     style: dict[str, Any] = {"opacity": _OPACITY.get(tag.role, 0.45 if tag.role in SETS else 0.6)}
     if tag.colours:
         style["colormap"] = _colormap(tag.colours)
-    elif tag.role in SETS and len(types := SETS[tag.role].types) == 1:
+    elif tag.role in sets_of("smear")[1:]:  # all platelets look alike, but objects each differ
         # napari passes over a cycle's first colour for every id but 0.
-        style["colormap"] = CyclicLabelColormap(colors=["transparent", *[types[0].colour] * 2])
+        style["colormap"] = CyclicLabelColormap(
+            colors=["transparent", *[SETS[tag.role].types[0].colour] * 2]
+        )
     if names := tag.names:
-        names = {0: "background" if tag.role in ("classes", "cells") else "none"} | names
+        names = {0: "background" if tag.role in ("classes", *SETS) else "none"} | names
         style["features"] = {"index": list(names), "class": list(names.values())}
     return style
 

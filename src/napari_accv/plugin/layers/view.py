@@ -20,6 +20,7 @@ from napari_accv.plugin.layers.frame import Frame, Request
 from napari_accv.plugin.layers.outputs import Outputs, Redraws, layer_name
 from napari_accv.plugin.layers.tags import Tag, tag_of
 from napari_accv.plugin.layers.whole_outlines import outline_contours
+from napari_accv.result.modes import Objects
 from napari_accv.result.provenance import pixel_digest
 from napari_accv.result.result import Result
 from napari_accv.result.sets import SETS
@@ -115,7 +116,7 @@ class View:
         image, result = self.image, self.document.result
         if image is None or result is None:
             return
-        window, axes = result.place.window, result.place.axes[-2:]
+        window, axes = result.place.window, result.place.axes
         was_outdated, is_flat = self.document.is_outdated, image.ndim == len(window.shape)
         if is_replaced or not selection.is_lazy(image):
             pixels = selection.window_pixels(self.channels or [image], window) if is_flat else None
@@ -189,7 +190,11 @@ class View:
     def draw_outlines(self) -> Redraws:
         """Draw the outlines round the middle of the view, on the plane on view."""
         seeds, result = self.layers.get("seeds"), self.result
-        if result is None or (seeds and seeds.visible and self._is_hidden("classes")):
+        if result is None or (
+            seeds
+            and seeds.visible
+            and all(map(self._is_hidden, self.layers.keys() & self._roles()))
+        ):
             return  # the starting contours are on view
         made_by, contours = self._contours
         if result.sets:
@@ -205,7 +210,7 @@ class View:
 
     def _show_result(self, *, in_front: bool = False) -> Redraws:
         if (result := self.result) is not None:
-            if "cells" not in result.sets or self.picked_cell not in result.outlines_of("cells"):
+            if not result.sets or self.picked_cell not in result.counted.outlines:
                 self.picked_cell = None
             for role in self.layers.keys() & {"labels", "classes", *SETS} - {*self._roles()}:
                 in_front = True
@@ -215,9 +220,11 @@ class View:
                     self.take_painting()
                 if result is not self.result:
                     return  # an edit has come between, and has been shown
+                in_front = in_front or tag.role not in {*self.layers, *self.outputs.deleted}
                 yield from self.outputs.put_labels(tag, labels)
             if in_front:
-                yield from self._bring_to_front(self._roles())
+                # Objects take the place of the phases that they were found in.
+                yield from self._bring_to_front(self._roles()[isinstance(result, Objects) :])
         self.changed.emit()
         yield from self.draw_outlines()
 

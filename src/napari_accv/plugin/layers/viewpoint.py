@@ -47,15 +47,19 @@ def shows_one_of(viewer: ViewerModel, image: Image, place: Place) -> bool:
 def go_to_cell(viewer: ViewerModel, image: Image, result: Result, cell: int) -> None:
     """Put a cell in the middle of the view."""
     place, dims = result.place, viewer.dims
-    number = next(at for at, each in result.planes.items() if cell in each.outlines["cells"])
-    outline = result.planes[number].outlines["cells"][cell]
+    name, key, table = result.counted.name, result.counted.key, result.counted.table
+    number = next(at for at, each in result.planes.items() if cell in each.outlines[name])
+    outline = result.planes[number].outlines[name][cell]
     point = np.array(place.point(number), float)
-    point[list(place.axes)] = outline.mean(axis=0)
+    point[list(place.axes[-2:])] = outline.mean(axis=0)
+    if result.is_volume:
+        depth = place.axes[0]
+        point[depth] = round(table["z_px"][table[key] == cell].item() - place.window.start[depth])
     matrix = to_world(transform_of(image), image.ndim)
     units = world_unit_sizes(dims, image)[-image.ndim :]
     world = [*dims.point[: -image.ndim], *apply(matrix, place.window.to_image(point)) / units]
-    if place.count > 1:
+    if place.count > 1 or result.is_volume:
         dims.set_point(dims.not_displayed, [world[axis] for axis in dims.not_displayed])
-    width = np.ptp(outline, axis=0).max() * np.linalg.norm(matrix[:-1, place.axes[1]] / units)
+    width = np.ptp(outline, axis=0).max() * np.linalg.norm(matrix[:-1, place.axes[-1]] / units)
     viewer.scene.camera.center = tuple(world[axis] for axis in dims.displayed)
     viewer.scene.camera.zoom = _CELL_SHARE * min(viewer.canvas.size) / width

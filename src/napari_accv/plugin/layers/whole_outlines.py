@@ -35,15 +35,16 @@ def outline_contours(
 
     `traced` keeps their lines from one call to the next, so that an edit costs only its own.
     """
-    if (plane := result.planes.get(number)) is None:
+    if (plane := result.planes.get(number)) is None or result.is_volume:
         return []
-    shape, place, cells = plane.shape, result.place, plane.labels["cells"]
+    shape, place, counted = plane.shape, result.place, result.counted.name
+    cells = plane.labels[counted]
     diameter = result.cell_diameter or max(shape) / 12
     found = [((n, x), own[x]) for n, own in plane.outlines.items() for x in sorted(own)]
     if len(found) > limit:
         middle = np.divide(shape, 2) if middle is None else middle
         distances = np.hypot(*(np.array([ring[0] for _, ring in found]) - middle).T)
-        distances[[which == ("cells", picked) for which, _ in found]] = -1
+        distances[[which == (counted, picked) for which, _ in found]] = -1
         found = [found[at] for at in np.sort(distances.argsort(kind="stable")[:limit])]
 
     width = max(diameter * _WIDTH, min(max(shape) / 800, 3 * diameter * _WIDTH))
@@ -57,16 +58,16 @@ def outline_contours(
         if name == "cells" and own in has_white:
             box = bounding_box(ring, shape)
             classes, corner = plane.classes[box] * (cells[box] == own), [x.start for x in box]
-        is_picked = (name, own) == ("cells", picked)
+        is_picked = (name, own) == (counted, picked)
         inside = None if classes is None else classes.tobytes()
         keys.append(key := (place, number, diameter, name, own, is_picked, ring.tobytes(), inside))
         if key not in traced:
             traced[key] = []
             lines = [Contour(np.vstack([ring, ring[:1]]), 0, SETS[name].types[0].colour, width)]
+            if name == counted:
+                lines[0] = lines[0]._replace(cell=own, is_picked=is_picked)
             if name == "cells":
-                lines = _cell_lines(
-                    lines[0]._replace(cell=own, is_picked=is_picked), classes, corner
-                )
+                lines = _cell_lines(lines[0], classes, corner)
             for line in lines:
                 # Simplifying is quicker all at once, so `cell` says whose line it is meanwhile.
                 rough.append(line._replace(cell=len(owners)))

@@ -66,10 +66,10 @@ class CanvasTools:
         if self._session.is_on_other_plane != self._was_on_other_plane:
             self._was_on_other_plane = not self._was_on_other_plane
             self._session.acted.emit()
-        smear, view, task = self._session.smear, self._session.view, self._session.runner.task
-        if not (smear and view) or view.outputs.is_changed("contours") or (task and task.draws):
+        found, view, task = self._session.found, self._session.view, self._session.runner.task
+        if not (found and view) or view.outputs.is_changed("contours") or (task and task.draws):
             return
-        is_partly_drawn = smear.place.count > 1 or sum(smear.type_counts().values()) > MOST_OUTLINES
+        is_partly_drawn = found.place.count > 1 or sum(found.type_counts().values()) > MOST_OUTLINES
         if is_partly_drawn and self._viewer.dims.ndisplay == 2:
             list(view.draw_outlines())
             self.draw_guides()
@@ -80,16 +80,16 @@ class CanvasTools:
 
     def draw_guides(self) -> None:
         """Bring the scale's circle and the numbers up to date, if they have changed."""
-        view, smear = self._session.view, self._session.smear
+        view, found = self._session.view, self._session.found
         if view is None or (image := view.image) is None or self._viewer.dims.ndisplay == 3:
             return
         outputs, layers = view.outputs, view.layers
         given = self._session.controls.settings.cell_diameter
-        diameter = given or (smear.cell_diameter if smear else None)
+        diameter = given or (found.cell_diameter if found else None)
         is_upright = plane_axes(self._viewer, image) == (image.ndim - 2, image.ndim - 1)
         if self._session.inputs.mode.value != "smear" or not is_upright:
             diameter = None
-        corner = tuple(smear.place.window.start[-2:]) if smear else (0, 0)
+        corner = tuple(found.place.window.start[-2:]) if found else (0, 0)
         scale_for = (image.unique_id, diameter, corner)
         if scale_for != self._scale_for and self._session.tool != "scale":
             self._scale_for = scale_for
@@ -97,11 +97,11 @@ class CanvasTools:
                 guides.draw_scale(guides.scale_layer(outputs), diameter, corner)
 
         tag = tag_of(layers["contours"]) if "contours" in layers else None
-        if self._with_numbers and smear and tag and tag.contours is not self._numbers_for:
+        if self._with_numbers and found and tag and tag.contours is not self._numbers_for:
             self._numbers_for = tag.contours
-            guides.draw_numbers(outputs, smear.place.window, tag.contours)
+            guides.draw_numbers(outputs, found.place.window, tag.contours)
             layers["numbers"].visible = True
-        elif not (self._with_numbers and smear) and "numbers" in layers:
+        elif not (self._with_numbers and found) and "numbers" in layers:
             layers["numbers"].visible = False
 
     def draw_scale(self, wanted: bool) -> None:
@@ -139,7 +139,7 @@ class CanvasTools:
         session.controls.settings = session.controls.settings.replace(
             cell_diameter=round(length, 1)
         )
-        if session.runner.task is None and session.smear is not None:
+        if session.runner.task is None and session.found is not None:
             session.run()
         elif session.runner.task is None:
             session.say(f"A red cell is {length:.0f} px across. Press Run.")

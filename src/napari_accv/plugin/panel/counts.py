@@ -45,14 +45,15 @@ class Counts:
     def show(self) -> None:
         session = self._session
         is_smear = session.inputs.mode.value == "smear" and session.view is not None
-        smear = session.smear if is_smear else None
-        self.counts.setText(self._counts() if is_smear else "")
+        result = session.view.result if session.view else None
+        result = result if result and result.mode == session.inputs.mode.value else None
+        self.counts.setText(self._counts())
         self.counts.setVisible(bool(self.counts.text()))
         self.scale.setText(self._scale())
         self._scale_row.setVisible(is_smear)
         self.set_scale.setChecked(session.tool == "scale")
 
-        warnings = list(smear.warnings) if smear else []
+        warnings = list(result.warnings) if result else []
         if session.document.is_outdated and session.runner.task is None:
             warnings.insert(0, "The image has changed since this result was made; press Run.")
         roles = [role for role, own in session.document.paintings.items() if not own.is_applied]
@@ -67,19 +68,19 @@ class Counts:
 
     def _counts(self) -> str:
         session, task = self._session, self._session.runner.task
-        if (smear := session.smear) is not None:
+        if (found := session.found) is not None:
             if session.document.is_outdated:
-                return f"In the earlier image: {counts(smear)}"
+                return f"In the earlier image: {counts(found)}"
             if session.is_on_other_plane:
-                return f"On another plane: {counts(smear)}"
-            return f"In all {len(smear.planes)} planes: " * (len(smear.planes) > 1) + counts(smear)
-        if "classes" not in session.layers:
+                return f"On another plane: {counts(found)}"
+            return f"In all {len(found.planes)} planes: " * (len(found.planes) > 1) + counts(found)
+        if "classes" not in session.layers or session.inputs.mode.value != "smear":
             return ""
         return "Counting…" if task and task.kind in ("run", "preview") else "No counts: press Run."
 
     def _scale(self) -> str:
-        session, smear = self._session, self._session.smear
-        given, used = session.controls.settings.cell_diameter, smear and smear.cell_diameter
+        session, found = self._session, self._session.found
+        given, used = session.controls.settings.cell_diameter, found and found.cell_diameter
         if not (diameter := used or given) or (image := session.inputs.image.value) is None:
             return "Scale: automatic."
         size = session.pixel_size or pixel_size_of(image)

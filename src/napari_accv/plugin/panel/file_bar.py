@@ -96,7 +96,7 @@ class FileBar:
 
     def ask_to_save(self, kinds: dict[str, str]) -> None:
         view = self._session.current_view()
-        if not (path := unsaved.ask_save(view, kinds if self._session.smear else _SAVED)):
+        if not (path := unsaved.ask_save(view, kinds)):
             return
         writes = self._writes(path)
         if all(each == path or dialogs.may_replace(self._parent, each) for each, _ in writes):
@@ -121,13 +121,15 @@ class FileBar:
             data, state, _ = view.layers[role].as_layer_data_tuple()
             return partial(function, data=data.copy(), state=state)
 
-        smear = self._session.smear
-        if smear is not None and suffix == ".csv":
-            return [(path, partial(io.write_table, table=smear.table_of("cells")))]
-        if smear is not None and suffix in (".zip", ".geojson"):
-            cells = view.layers["cells"]
+        found = self._session.found
+        if found is None and suffix == ".csv":
+            raise InputError("There is no table yet; press Run, or for phases Find objects.")
+        if found is not None and suffix == ".csv":
+            return [(path, partial(io.write_table, table=found.counted.table))]
+        if found is not None and suffix in (".zip", ".geojson"):
+            cells = view.layers[found.counted.name]
             axes = axes_of({"axis_labels": cells.axis_labels}, cells.ndim)
-            return [(path, partial(saving.write_objects, result=smear, axes=axes))]
+            return [(path, partial(saving.write_objects, result=found, axes=axes))]
         if suffix in (".zip", ".geojson"):
             return [(path, write(saving.write_outlines, roles[0]))]
         if len(roles) == 1 or suffix == ".png":  # too few ids in a PNG for the cells
@@ -173,7 +175,7 @@ class FileBar:
             return
         steps = folder_tasks.run_on_folder(
             [folder], output, inputs.mode.value, self._session.controls.settings, stop,
-            pixel_size=self._session.pixel_size,
+            pixel_size=self._session.pixel_size, objects=self._session.found is not None or None,
             volume=inputs.planes.value == "volume",
         )  # fmt: skip
         self._session.runner.start(Task("folder", steps, interrupt=stop))

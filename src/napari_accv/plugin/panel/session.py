@@ -24,6 +24,7 @@ from napari_accv.plugin.panel.input_controls import InputControls
 from napari_accv.plugin.panel.settings.controls import SettingsControls, moves_seeds
 from napari_accv.plugin.work import solving
 from napari_accv.plugin.work.runner import Runner, Task
+from napari_accv.result.modes import Phases
 from napari_accv.result.result import Result
 
 
@@ -66,10 +67,10 @@ class Session:
         return self.view.layers if self.view else {}
 
     @property
-    def smear(self) -> Result | None:
-        """None before a run in Blood smear mode, and during one."""
+    def found(self) -> Result | None:
+        """The result if it has cells or objects, and is of the chosen mode. None during a run."""
         result = self.view and self.view.result
-        return result if result and result.mode == "smear" else None
+        return result if result and result.sets and result.mode == self.inputs.mode.value else None
 
     @property
     def pixel_size(self) -> float | None:
@@ -110,7 +111,7 @@ class Session:
         self.view.follow_image()
         return self.view
 
-    def run(self, *, paused: bool = False, kind: str = "run") -> None:
+    def run(self, *, paused: bool = False, kind: str = "run", with_objects: bool = False) -> None:
         """A click on Run, from the controls to the layers."""
         view, remarks = self.current_view(), list[str]()
         for role, own in view.document.painted.items():
@@ -125,9 +126,12 @@ class Session:
                     f"The shape of the {role} is {shape}, but the image's is "
                     f"{source.window.layer_shape}; delete the layer {view.layers[role].name}."
                 )
+        is_counted = result is not None and bool(result.sets) and not result.is_from_masks
         if result is not None and result.is_edited:
             fits = (result.place.window, result.mode) == here and not view.document.is_outdated
-            remarks += [] if fits and result.sets else view.hand_over_result()
+            is_kept = fits and is_counted and not (result.is_painted or result.is_volume)
+            remarks += [] if is_kept else view.hand_over_result()
+        with_objects = with_objects or (is_counted and isinstance(result, Phases))
         used = {role: own.labels for role, own in painted.items() if (own.window, own.mode) == here}
         if used:
             remarks.append(f"Your {' and '.join(x for x in PAINTINGS if x in used)} were used.")
@@ -139,14 +143,14 @@ class Session:
             (seeds.window, seeds.mode) != here or moves_seeds(seeds.settings, request.settings)
         )
         refresh = is_stale and not source.is_stack and "seeds" not in painted
-        request = replace(request, paintings=used, refresh_seeds=refresh)
-        self._start(Task(kind, solving.run(request), paused=paused, remarks=remarks), request)
+        request = replace(request, paintings=used, refresh_seeds=refresh, with_objects=with_objects)
+        self.start(Task(kind, solving.run(request), paused=paused, remarks=remarks), request)
 
     def initialize(self, *, quietly: bool = False) -> None:
         """Find the seeds. If `quietly`, a hidden seeds layer stays hidden behind the result."""
         request, seeds = self.request(), self.layers.get("seeds")
         is_hidden = quietly and seeds is not None and not seeds.visible
-        self._start(Task("seeds", solving.initialize(request, is_hidden)), request)
+        self.start(Task("seeds", solving.initialize(request, is_hidden)), request)
 
     def request(self) -> Request:
         selection, mode, document = self.inputs.selection(), self.inputs.mode.value, self.document
@@ -158,7 +162,8 @@ class Session:
         settings, choices = self.controls.settings, self.inputs.captions()
         return Request(source, mode, settings, choices, with_fields=self._with_fields)
 
-    def _start(self, task: Task, request: Request) -> None:
+    def start(self, task: Task, request: Request) -> None:
+        """Start a task whose frames go to the chosen image's view."""
         view, channels = self.current_view(), self.inputs.selection().channels
         if self._drawn is not None and self._drawn is not view:
             self._drawn.end_run()
@@ -214,11 +219,11 @@ class Session:
 
     @property
     def is_on_other_plane(self) -> bool:
-        """There is a smear, but not of the plane on view."""
-        smear, image = self.smear, self.inputs.image.value
-        if smear is None or image is None or image.ndim == 2:
+        """There is a result, but not of the plane on view."""
+        found, image = self.found, self.inputs.image.value
+        if found is None or image is None or image.ndim == 2:
             return False
-        return not viewpoint.shows_one_of(self.viewer, image, smear.place)
+        return not viewpoint.shows_one_of(self.viewer, image, found.place)
 
     def pixel_at(self, position: Sequence[float]) -> Any:
         """The row and column, in the result's plane, of a place in the viewer's world."""
@@ -226,23 +231,23 @@ class Session:
         return viewpoint.in_window(self.viewer, image, place, position)[list(place.axes)]
 
     def cell_at(self, position: Sequence[float]) -> int | None:
-        smear, view = self.smear, self.view
-        if not (smear and view and (plane := smear.planes.get(view.plane))):
+        found, view = self.found, self.view
+        if not (found and view and not found.is_volume and (plane := found.planes.get(view.plane))):
             return None
         pixel = np.round(self.pixel_at(position)).astype(int)
         is_shown = ((pixel >= 0) & (pixel < plane.shape)).all() and not self.is_on_other_plane
-        return (int(plane.labels["cells"][*pixel]) or None) if is_shown else None
+        return (int(plane.labels[found.counted.name][*pixel]) or None) if is_shown else None
 
     def pick(self, cell: int | None, *, go: bool = False) -> None:
         """Highlight a cell, or none. With `go`, put it in the middle of the view."""
-        if (smear := self.smear) is None or (view := self.view) is None:
+        if (found := self.found) is None or (view := self.view) is None:
             return
-        view.picked_cell = cell if cell in smear.outlines_of("cells") else None
+        view.picked_cell = cell if cell in found.counted.outlines else None
         if view.picked_cell is not None:
             if go:
-                viewpoint.go_to_cell(self.viewer, view.image, smear, view.picked_cell)
-            if "cells" in view.layers:
-                view.layers["cells"].selected_label = view.picked_cell
+                viewpoint.go_to_cell(self.viewer, view.image, found, view.picked_cell)
+            if layer := view.layers.get(found.counted.name):
+                layer.selected_label = view.picked_cell
         list(view.draw_outlines())
         self.picked.emit()
 

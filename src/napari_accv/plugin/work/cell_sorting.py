@@ -56,7 +56,7 @@ class Order:
     """What the panel wants sorted. It holds nothing that the panel goes on changing."""
 
     kinds: Kinds
-    smear: Result | None
+    found: Result | None
     #: The type that the gallery shows; None while it is hidden.
     shown_type: str | None
     #: If the gallery shows a folder: its fields, and the stem of the one that is on view.
@@ -102,7 +102,7 @@ class CellCache:
         found: list[tuple[str | None, DescribedCells]] = []
         until, unread, unreadable = time.monotonic() + _SPELL, 0, 0
         for field, key in zip(order.fields, ((*key, shown) for key in keys), strict=True):
-            if field.stem == order.stem_on_view and order.smear is not None:
+            if field.stem == order.stem_on_view and order.found is not None:
                 found += [(field.stem, cells) for cells in planes[shown]]
                 continue
             if key not in self._fields and time.monotonic() < until:
@@ -114,14 +114,14 @@ class CellCache:
         return Delivery(order, on_view, _sorted(order.kinds, found), unread, unreadable)
 
     def _of_view(self, order: Order, cell_type: str) -> list[DescribedCells]:
-        if (smear := order.smear) is None:
+        if (found := order.found) is None:
             return []
-        keys = {number: (each, smear.pixel_size) for number, each in smear.planes.items()}
+        keys = {number: (each, found.pixel_size) for number, each in found.planes.items()}
         current = set(keys.values())
         self._planes = {key: cells for key, cells in self._planes.items() if key[:-1] in current}
         for number, key in keys.items():
             if (*key, cell_type) not in self._planes:
-                self._planes[*key, cell_type] = _described(smear.plane(number), cell_type)
+                self._planes[*key, cell_type] = _described(found.plane(number), cell_type)
         return [self._planes[*key, cell_type] for key in keys.values()]
 
 
@@ -129,16 +129,16 @@ def _of_field(review: Review, field: Field, cell_type: str) -> DescribedCells | 
     if field.tally is not None and not getattr(field.tally, cell_type):
         return DescribedCells(None, [])
     try:
-        smear = review.open(field).smear
+        found = review.open(field).smear
     except InputError:  # such as a slide, or an image that has been moved
         return None
-    return None if smear is None else _described(smear, cell_type)
+    return None if found is None else _described(found, cell_type)
 
 
-def _described(smear: Result, cell_type: str) -> DescribedCells:
+def _described(found: Result, cell_type: str) -> DescribedCells:
     from napari_accv.sorting.feature_table import FeatureTable, crops_of_type
 
-    parts = crops_of_type(smear, cell_type)
+    parts = crops_of_type(found, cell_type)
     crops = {cell: crop for part in parts for cell, crop in part.items()}
     return DescribedCells(
         FeatureTable.of(cell_type, crops) if crops else None, list(crops.values())

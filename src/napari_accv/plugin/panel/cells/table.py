@@ -21,12 +21,13 @@ if TYPE_CHECKING:
 
 #: The columns that come first, without their units, under headings short enough to fit the panel.
 _HEADINGS = {
-    "cell": "cell", "type": "type", "kind": "kind", "area": "area", "diameter": "diam.",
+    "cell": "cell", "object": "object", "type": "type", "kind": "kind", "area": "area",
+    "volume": "volume", "diameter": "diam.", "mean": "mean",
     "circularity": "round", "overlap": "over-\nlap", "cut_by_border": "cut",
 }  # fmt: skip
-_SHOWN_LAST = ("y", "x")
-_UNIT = re.compile(r"_(px|um)2?$")
-_UNITS = {"px": "px", "px2": "px²", "um": "µm", "um2": "µm²"}
+_SHOWN_LAST = ("z", "y", "x")
+_UNIT = re.compile(r"_(px|um)[23]?$")
+_UNITS = {"px": "px", "px2": "px²", "um": "µm", "um2": "µm²", "px3": "px³", "um3": "µm³"}
 # Columns are as wide as their heading and their first few values.
 _SAMPLED_ROWS, _PADDING = 20, 12
 
@@ -74,7 +75,7 @@ class _Rows(QAbstractTableModel):
 
     def cells(self) -> Any:
         """The id at each place on screen."""
-        return self._columns[self.names.index("cell")][self.order] if self.names else self.order
+        return self._columns[0][self.order] if self.names else self.order
 
     def rowCount(self, parent: Any = None) -> int:
         return len(self.order)

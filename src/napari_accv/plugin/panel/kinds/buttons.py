@@ -22,6 +22,7 @@ USUAL_KINDS: dict[str, dict[str, tuple[str, ...]]] = {
         ),
         "Parasitaemia": ("healthy", "infected"),
     },
+    "object": {"Viability": ("live", "dead")},
 }  # fmt: skip
 KEYED_KINDS = 9
 # In pixels. A longer name would widen the panel.

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from napari_accv.sorting.crops import CellCrop
 
 # How many red-cell diameters a small picture spans: room for an elliptocyte, or a monocyte.
-_SPANS = {"red": 1.7, "white": 2.8}
+_SPANS = {"red": 1.7, "white": 2.8, "object": 2.2}
 _SELECTION = "#007acc"
 _LEFT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignLeft
 _RIGHT = Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight

@@ -124,11 +124,11 @@ class Sorter:
         self._request()
 
     def _result_changed(self) -> None:
-        smear, planes = self._session.smear, self._planes
-        self._planes = smear and (smear.planes, smear.pixel_size)
-        if "kinds" in self._session.layers and (not smear or "kind" not in smear.table_of("cells")):
+        found, planes = self._session.found, self._planes
+        self._planes = found and (found.planes, found.pixel_size)
+        if "kinds" in self._session.layers and (not found or "kind" not in found.counted.table):
             self._put_layer(None, {})  # the colours of other cells must not lie over these
-        if self._planes != planes or smear is None:
+        if self._planes != planes or found is None:
             self._request()
 
     def _folder_changed(self) -> None:
@@ -149,28 +149,33 @@ class Sorter:
     def _start(self) -> None:
         if not (self._is_open and (self._shown_type or self.store.kinds or self._has_written)):
             return
-        smear, folder, assigned = (
-            self._session.smear,
+        found, folder, assigned = (
+            self._session.found,
             self._folder,
             self._session.document.assigned_kinds,
         )
-        if smear and assigned and not isinstance(assigned, _Shown):
-            self._adopt(smear, assigned)
+        found = None if found and found.is_volume else found
+        if found and assigned and not isinstance(assigned, _Shown):
+            self._adopt(found, assigned)
         review = folder.review if self._shows_folder else None
         order = Order(
-            self.store.copy(), smear, self._shown_type, review,
+            self.store.copy(), found, self._shown_type, review,
             tuple(field for field in folder.fields if field.is_counted) if review else (),
             field.stem if (field := folder.field_on_view) else None,
         )  # fmt: skip
         self._sorting.start(partial(self._cache.deliver, order))
 
-    def _adopt(self, smear: Result, assigned: Mapping[int, str]) -> None:
+    def _adopt(self, found: Result, assigned: Mapping[int, str]) -> None:
         """What the user assigned in a result that was saved becomes examples again."""
 
         def add(kinds: Kinds) -> None:
-            for number, plane in smear.planes.items():
-                own = {x: kind for x, kind in assigned.items() if x in plane.outlines["cells"]}
-                kinds.add_all(smear.plane(number), own)
+            for number, plane in found.planes.items():
+                own = {
+                    x: kind
+                    for x, kind in assigned.items()
+                    if x in plane.outlines[found.counted.name]
+                }
+                kinds.add_all(found.plane(number), own)
 
         self._session.document.assigned_kinds = _Shown(assigned)
         self.store.change(add)
@@ -179,10 +184,10 @@ class Sorter:
         if self._soon.isActive():
             return
         self.delivery, order = delivery, delivery.order
-        smear = self._session.smear
-        is_current = smear and order.smear and smear.planes is order.smear.planes
-        if smear and is_current and (order.kinds or self._has_written):
-            self._session.guarded(self._write)(smear, delivery)
+        found = self._session.found
+        is_current = found and order.found and found.planes is order.found.planes
+        if found and is_current and (order.kinds or self._has_written):
+            self._session.guarded(self._write)(found, delivery)
         if delivery.unread:
             self._request()
         elif self.accuracy is None and order.shown_type and self._testing.is_idle:
@@ -193,16 +198,16 @@ class Sorter:
         self.accuracy = accuracy
         self.changed.emit()
 
-    def _write(self, smear: Result, delivery: Delivery) -> None:
+    def _write(self, found: Result, delivery: Delivery) -> None:
         """The table's two columns, and the layer."""
         import pandas as pd
 
         document, kinds, table = (
             self._session.document,
             delivery.order.kinds,
-            smear.table_of("cells"),
+            found.counted.table,
         )
-        cells = pd.Index(table["cell"])
+        cells = pd.Index(table[found.counted.key])
         told, confidence = np.full(len(cells), None), np.full(len(cells), np.nan)
         assigned = _Shown()
         for part in delivery.on_view.values():
@@ -219,17 +224,19 @@ class Sorter:
         numbers = {name: number for number, name in enumerate(colours, start=1)}
         lookup = np.zeros(cells.to_numpy().max(initial=0) + 1, np.min_scalar_type(len(numbers)))
         lookup[cells] = [numbers.get(name, 0) for name in told]
-        self._put_layer(lookup[smear.label_images()["cells"]] if kinds else None, colours)
+        self._put_layer(
+            lookup[found.label_images()[found.counted.name]] if kinds else None, colours
+        )
 
     def _put_layer(self, labels: Array | None, colours: Mapping[str, str]) -> None:
         """With no labels the layer is blank, or goes if there is nothing to sort by."""
-        view, smear = self._session.view, self._session.smear
-        if view is not None and smear is not None and self.store.kinds:
+        view, found = self._session.view, self._session.found
+        if view is not None and found is not None and self.store.kinds:
             names, shades = (dict(enumerate(x, start=1)) for x in (colours, colours.values()))
             tag = replace(
-                result_tag(view.document, smear), role="kinds", names=names, colours=shades
+                result_tag(view.document, found), role="kinds", names=names, colours=shades
             )
-            blank = np.zeros(smear.place.window.layer_shape, np.uint8)
+            blank = np.zeros(found.place.window.layer_shape, np.uint8)
             list(view.outputs.put_labels(tag, blank if labels is None else labels))
         elif view is not None:
             view.outputs.remove("kinds")

@@ -21,7 +21,12 @@ from napari_accv.plugin.panel.building_blocks import (
     stack,
 )
 from napari_accv.plugin.panel.folder.review import FolderReview
-from napari_accv.plugin.panel.kinds.buttons import KindButtons, menu_button, usual_order
+from napari_accv.plugin.panel.kinds.buttons import (
+    USUAL_KINDS,
+    KindButtons,
+    menu_button,
+    usual_order,
+)
 from napari_accv.plugin.panel.kinds.example_store import SUFFIX
 from napari_accv.plugin.panel.kinds.gallery import Gallery
 from napari_accv.plugin.panel.kinds.gallery_layout import Group
@@ -30,6 +35,10 @@ from napari_accv.plugin.panel.session import Session
 from napari_accv.plugin.work.cell_sorting import Delivery, Place, SortedCells
 
 _NO_KIND_COLOUR = "#808080"
+_TYPES = {
+    "smear": [("White cells", "white"), ("Red cells", "red")],
+    "phases": [("Objects", "object")],
+}
 _WINDOW_SIZE = 940, 660
 # With more, the top row is wider than the panel, which cuts off the intervals and the scroll bar.
 _LEAST_LETTERS = 4
@@ -40,9 +49,9 @@ class KindsTab:
         self._session, self._folder = session, folder
         self.sorter = Sorter(session, folder)
         #: By type, in the order of their keys. Some may have no example yet.
-        self._names: dict[str, list[str]] = {"white": [], "red": []}
+        self._names: dict[str, list[str]] = {name: [] for name in USUAL_KINDS}
         self._delivery: Delivery | None = None
-        self.type = ComboBox(choices=[("White cells", "white"), ("Red cells", "red")])
+        self.type = ComboBox(choices=lambda _: _TYPES[session.inputs.mode.value])
         self.type.tooltip = "White and red cells are sorted apart."
         self.scope = ComboBox(
             choices=[("This image", False), ("Whole folder", True)], visible=False
@@ -72,6 +81,7 @@ class KindsTab:
             box.native.setMinimumContentsLength(_LEAST_LETTERS)
             box.changed.connect(self._choice_changed)
         self.sorter.changed.connect(self._show)
+        self._session.inputs.mode.changed.connect(self._mode_changed)
         self._folder.changed.connect(self._folder_changed)
         self._session.picked.connect(self._select_picked)
         events.visited.connect(guarded(self.sorter.go_to))
@@ -110,6 +120,11 @@ class KindsTab:
         put_in(self.window, self._body)
         self.window.show()
         self.window.raise_()
+        self._choice_changed()
+
+    def _mode_changed(self) -> None:
+        with self.type.changed.blocked():
+            self.type.reset_choices()
         self._choice_changed()
 
     def _take_back(self) -> None:
@@ -214,8 +229,12 @@ class KindsTab:
         """The next thing to do, or how good the sorting is."""
         kinds, cell_type = delivery.order.kinds, self.type.value
         if not (delivery.gallery and delivery.gallery.places):
-            has_result = delivery.order.smear or delivery.order.fields
-            return f"There are no {cell_type} cells." if has_result else "Press Run first."
+            has_result = delivery.order.found or delivery.order.fields
+            return (
+                f"There are no {self.type.current_choice.lower()}."
+                if has_result
+                else "Press Run first."
+            )
         if not self._names[cell_type]:
             return "Add kinds, and give a few examples of each. The rest are then sorted."
         if cell_type not in kinds.names:

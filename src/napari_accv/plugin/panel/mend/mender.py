@@ -15,24 +15,24 @@ from napari_accv.plugin.panel.session import Session
 from napari_accv.plugin.work import warm_up
 
 if TYPE_CHECKING:
-    from napari_accv.smear.mend.tools import Tools
+    from napari_accv.result.mend.tools import MendingTools
 
 
-def tools_for(session: Session) -> Tools:
+def tools_for(session: Session) -> MendingTools:
     """For the plane on view, if it can be mended now."""
     document = _idle_document(session)
-    is_smear = session.inputs.mode.value == "smear" and brush.target(session) != "seeds"
-    if (smear := session.smear) is None or not is_smear:
-        raise InputError("There are no cells to mend yet; press Run in Blood smear mode.")
+    if (found := session.found) is None or brush.target(session) == "seeds":
+        raise InputError("There is nothing to mend yet; press Run, or for phases Find objects.")
     if document.is_outdated:
         raise InputError("The image has changed since these cells were found; press Run.")
     if session.viewer.dims.ndisplay == 3:
         raise InputError("Cells are mended in the 2-D view; switch napari back to it.")
-    if session.is_on_other_plane or (number := session.current_view().plane) not in smear.planes:
+    if session.is_on_other_plane or (number := session.current_view().plane) not in found.planes:
         raise InputError("This plane was not segmented; go to one that was.")
+    from napari_accv.objects.tools import ObjectTools
     from napari_accv.smear.mend.tools import Tools
 
-    return Tools(smear, number)
+    return (Tools if found.mode == "smear" else ObjectTools)(found, number)
 
 
 def apply(session: Session, tool: str, stroke: Sequence[Sequence[float]], new_type: str) -> None:

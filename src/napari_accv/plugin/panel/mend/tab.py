@@ -65,7 +65,7 @@ class MendTab:
             self.tools[name] = self._button(name.capitalize(), tip, partial(self._toggle, name))
             self.tools[name].setCheckable(True)
         self.new_type = QComboBox()
-        self.new_type.addItems(list(object_types()))
+        self.new_type.addItems(list(object_types("smear")))
         self.new_type.setToolTip("What Retype makes of a cell. Press T again for the next.")
         self.new_type.activated.connect(
             lambda _: self._session.guarded(partial(self._pick_up, "retype"))()
@@ -128,8 +128,10 @@ class MendTab:
     def _pick_up(self, name: str) -> None:
         session = self._session
         mender.tools_for(session)
+        if name == "retype" and session.inputs.mode.value != "smear":
+            return
         selection = session.viewer.layers.selection
-        own = session.layers.get("classes") or session.layers.get("cells") or selection.active
+        own = session.layers.get("classes") or session.layers.get("objects") or selection.active
         for layer in filter(None, (selection.active, own)):
             layer.mode = "pan_zoom"
         selection.active = own
@@ -150,21 +152,22 @@ class MendTab:
         if not self._is_listening:
             return
         session, document = self._session, self._session.document
-        active, smear = session.viewer.layers.selection.active, session.smear
+        active, found = session.viewer.layers.selection.active, session.found
         is_smear = session.inputs.mode.value == "smear"
         is_free = active is None or active.mode == "pan_zoom"
-        if session.tool in _TOOLS and not (is_free and is_smear and document.result):
+        if session.tool in _TOOLS and not (is_free and document.result and document.result.sets):
             session.tool = None  # the user has taken up a brush, or the result has gone
         self._strokes.listen(session.tool in _TOOLS)
-        self._borrow_keys(active if is_smear and is_free and smear else None)
+        self._borrow_keys(active if is_free and found else None)
         for name, button in self.tools.items():
             button.setChecked(name == session.tool)
         for part in (*self.tools.values(), self.new_type, self.release):
+            part.setEnabled(found is not None)
+        for part in self.tools["retype"], self.new_type:  # objects are all of one type
             part.setHidden(not is_smear)
-            part.setEnabled(smear is not None)
         self.undo.setEnabled(document.history.can_undo)
         self.redo.setEnabled(document.history.can_redo)
-        self.release.setEnabled(smear is not None and smear.edit_count > 0)
+        self.release.setEnabled(found is not None and found.edit_count > 0)
         self.clear.setEnabled(bool(document.painted))
 
     def _borrow_keys(self, layer: Layer | None) -> None:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import ComboBox, FloatSpinBox, Slider, SpinBox
+from magicgui.widgets import ComboBox, FloatSpinBox, LineEdit, Slider, SpinBox
 from psygnal import Signal
 from qtpy.QtWidgets import QWidget
 from superqt import QCollapsible
 
+from napari_accv.errors import InputError
 from napari_accv.plugin.panel.building_blocks import Form, column, let_shrink, put_in, row, stack
 from napari_accv.settings import OPTIONS, PRESETS, Option, Settings
 
@@ -32,7 +34,11 @@ class SettingsControls:
         self._rows: dict[str, Any] = dict(self.boxes)
         for name, option in OPTIONS.items():
             self.boxes[name].changed.connect(partial(self._edit, name))
-            if not option.advanced and getattr(_DEFAULTS, name) is not None:
+            if (
+                not option.advanced
+                and option.kind is not str
+                and getattr(_DEFAULTS, name) is not None
+            ):
                 self._add_slider(name, option)
         self.preset = ComboBox(
             choices=list(_NAMED),
@@ -87,8 +93,10 @@ class SettingsControls:
         )
 
     def _edit(self, name: str, value: Any) -> None:
-        is_auto = not OPTIONS[name].choices and value < OPTIONS[name].low
-        self.settings = self._settings.replace(**{name: None if is_auto else value})
+        option = OPTIONS[name]
+        is_auto = not value.strip() if option.kind is str else value < option.low
+        with suppress(InputError):  # text that is still being typed
+            self.settings = self._settings.replace(**{name: None if is_auto else value})
 
     def _take_preset(self, name: str | None) -> None:
         if name is not None:
@@ -100,7 +108,10 @@ class SettingsControls:
         ]
         for name, box in self.boxes.items():
             value = getattr(self._settings, name)
-            shown.append((box, box.min if value is None else value))
+            if isinstance(box, LineEdit):
+                shown += [] if box.native.hasFocus() else [(box, value or "")]
+            else:
+                shown.append((box, box.min if value is None else value))
             if name in self._sliders:
                 shown.append((self._sliders[name], _notch(OPTIONS[name], value)))
         for widget, value in shown:
@@ -117,6 +128,10 @@ def _box(name: str, option: Option) -> Any:
     about: dict[str, Any] = {"name": name, "label": option.label, "tooltip": option.help}
     if option.choices:
         return ComboBox(choices=option.choices, **about)
+    if option.kind is str:
+        text = LineEdit(**about)
+        text.native.setPlaceholderText("auto")
+        return text
     can_be_auto = getattr(_DEFAULTS, name) is None
     if option.kind is int and not can_be_auto:  # this box cannot show a word
         low, high = int(option.low), int(option.high)
