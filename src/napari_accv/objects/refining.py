@@ -13,7 +13,8 @@ from napari_accv.arrays import Array, widened
 from napari_accv.geometry.masks import boxes_by_id, disc_area, pieces, touching
 from napari_accv.model.image import Image
 from napari_accv.model.segmentation import evolve_phases
-from napari_accv.objects.basins import blurred, depth_of, part
+from napari_accv.objects.basins import Hills
+from napari_accv.objects.shapes import ball_diameters, blurred, depth_of
 from napari_accv.settings import Settings
 
 # An outline moves by at most this share of the object's radius, or this many pixels if more.
@@ -32,8 +33,7 @@ def refine(labels: Array, image: Image, settings: Settings) -> Iterator[Array]:
     # Copying a large image for every few objects would take longer than solving them.
     interval = max(_OBJECTS_A_YIELD, labels.size // 100_000)
     for done, (name, box) in enumerate(boxes_by_id(labels), 1):
-        size = np.count_nonzero(labels[box] == name) * math.prod(image.spacing)
-        radius = (size * 2 * labels.ndim / math.pi) ** (1 / labels.ndim) / 2
+        radius = float(ball_diameters(np.sum(labels[box] == name), image.spacing)) / 2
         reach = max(_REACH * radius, _LEAST_REACH)
         window = widened(box, math.ceil(2 * reach))
         given, now = labels[window], result[window]
@@ -112,9 +112,8 @@ def _under(
     found = ndimage.binary_fill_holes(found) & free
     if not found[at]:
         return None
-    parts = part(
-        found, blurred(depth_of(found, image.spacing), 1, image.spacing), disc_area(diameter)
-    )
+    hills = Hills(found, blurred(depth_of(found, image.spacing), 1, image.spacing))
+    parts = hills.at_necks(disc_area(diameter))
     found = parts == parts[at]
     if np.abs(offsets[:, found]).max() >= margin or found.sum() < disc_area(diameter / 4):
         return None

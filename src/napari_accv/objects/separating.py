@@ -2,69 +2,63 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
-from scipy import ndimage
 from skimage.measure import label
 
 from napari_accv.arrays import Array
-from napari_accv.model.image import Image
-from napari_accv.objects.basins import blurred, depth_of, part
+from napari_accv.geometry.masks import touching
+from napari_accv.model.image import Image, spread
+from napari_accv.objects.background import background_phase, surround
+from napari_accv.objects.basins import Hills, cut_further
+from napari_accv.objects.edges import to_own_edges
+from napari_accv.objects.holes import each_filled, holes_of, without_holes
+from napari_accv.objects.shapes import Spacing, ball_diameters, ball_size, blurred, depth_of
 
+__all__ = ["background_phase", "separate", "surround"]
+
+_SAMPLES = 20_000
 # Below this diameter in pixels, a piece's shape says nothing.
 _TINY = 5.0
-_POWER = 1.0
-_BLUR = 16
-_LEVEL = 0.45
-_PASSES = 1
-_REACH = 0.3
-
-
-def background_phase(phases: Array) -> int:
-    """The phase that lies around the others: one wide piece, with the others as islands in it."""
-    areas = np.bincount(phases.ravel())
-    if not areas[1:].any():
-        return 1
-    pieces = label(phases, connectivity=1)
-    sizes = np.bincount(pieces.ravel())
-    phase_of = np.zeros(len(sizes), int)
-    phase_of[pieces] = phases
-    # The middle of the picture is where a black surround is not.
-    middle = tuple(slice(side // 8, side - side // 8) for side in phases.shape)
-    scores = np.zeros(len(areas))
-    boxes = ndimage.find_objects(pieces)
-    for phase in np.flatnonzero(areas[1:]) + 1:
-        own = np.flatnonzero(phase_of == phase)
-        spans = np.array([math.prod(s.stop - s.start for s in boxes[i - 1]) for i in own])
-        reach = (spans * sizes[own]).sum() / areas[phase] / phases.size
-        scores[phase] = reach * (np.mean(phases[middle] == phase) + 1e-6)
-    return int(scores.argmax())
+# Brightness weighs on the search for seams with the power _TRUST / texture, at most this one.
+_MOST_POWER = 3.0
+_TRUST = 0.03
 
 
 def separate(
     mask: Array, image: Image, *, fill_holes: bool = True, diameter: float | None = None
 ) -> tuple[Array, float | None]:
-    """One id for each object of the foreground, and the usual diameter of one in pixels."""
+    """One id for each object of the foreground, and the usual diameter of one in pixels.
+
+    Where the mask ends inside a dim object or in a bright one's glow, the outline moves to the
+    object's own edge. So objects may reach beyond the mask, but each overlaps it.
+    """
     valid = np.ones(mask.shape, bool) if image.valid is None else image.valid
     mask, spacing = mask.astype(bool) & valid, image.spacing
     if not mask.any():
         return np.zeros(mask.shape, np.int32), diameter
     signal = _signal(image, mask, valid & ~mask)
-    solid = ndimage.binary_fill_holes(mask)
+    solid = without_holes(mask, signal)
+    hills = Hills(solid, blurred(depth_of(solid, spacing), 1, spacing))
     if diameter is None:
-        diameter = _usual(
-            _diameters(part(solid, blurred(depth_of(solid, spacing), 1, spacing)), spacing)
-        )
-    smooth = blurred(signal, diameter / _BLUR, spacing)
-    labels = _parted(solid, smooth, diameter, spacing)
-    labels = _without_specks(labels, signal, diameter, spacing)
-    for _ in range(_PASSES):
-        solid = ndimage.binary_fill_holes(_to_own_edges(labels, signal, smooth, diameter, spacing))
-        labels = _parted(solid, smooth, diameter, spacing)
-        labels = _without_specks(labels, signal, diameter, spacing)
-    labels = labels * valid
-    return label(labels, connectivity=1).astype(np.int32), diameter
+        diameter = _usual(_diameters(hills.at_necks(), spacing))
+
+    width = max(diameter / 20, 0.7)
+    smooth = blurred(signal, width, spacing)
+    grain = smooth - blurred(smooth, width, spacing)
+    # The difference of two blurs holds about half of the first one's noise.
+    noise = 2 * _deviation(grain[valid & ~solid])
+    labels = _parted(hills, smooth, grain, diameter, spacing)
+    moved = touching(to_own_edges(labels, smooth, noise, diameter, spacing) & valid, solid)
+    if moved.any() and (moved != solid).any():
+        moved = without_holes(moved, signal)
+        hills = Hills(moved, blurred(depth_of(moved, spacing), 1, spacing))
+        labels = _parted(hills, smooth, grain, diameter, spacing)
+
+    labels = each_filled(labels) if fill_holes else labels * (holes_of(mask) == 0)
+    labels = label(labels * valid, connectivity=1)
+    is_kept = ~_specks(labels, signal, diameter, spacing)
+    is_kept &= np.bincount(labels[mask], minlength=len(is_kept)) > 0
+    return (is_kept.cumsum(dtype=np.int32) * is_kept).take(labels), diameter
 
 
 def _signal(image: Image, inside: Array, outside: Array) -> Array:
@@ -72,10 +66,10 @@ def _signal(image: Image, inside: Array, outside: Array) -> Array:
     if not outside.any():
         return inside.astype(np.float32)
     ground, figure = (
-        np.median(image.values(Image(image.pixels, where, image.spacing).sample(20000)), axis=0)
-        for where in (outside, inside)
+        np.median(image.values(where[spread(where.size, _SAMPLES)]).astype(float), axis=0)
+        for where in map(np.flatnonzero, (outside, inside))
     )
-    step = figure.astype(float) - ground
+    step = figure - ground
     if not step.any():
         return inside.astype(np.float32)
     signal = np.zeros(inside.shape, np.float32)
@@ -84,59 +78,37 @@ def _signal(image: Image, inside: Array, outside: Array) -> Array:
     return signal
 
 
-def _parted(mask: Array, smooth: Array, diameter: float, spacing: tuple[float, ...]) -> Array:
-    height = blurred(depth_of(mask, spacing), max(diameter / 30, 0.7), spacing)
-    return part(mask, height * smooth.clip(0.2) ** _POWER, diameter**mask.ndim * _unit(spacing))
+def _parted(hills: Hills, smooth: Array, grain: Array, diameter: float, spacing: Spacing) -> Array:
+    """Part at plain necks, and then where a slight neck and a faint seam add up."""
+    size, depth, mask = ball_size(diameter, spacing), hills.height, hills.basins > 0
+    level, core = smooth.clip(0.2, 100), depth > diameter / 4
+    # A seam says little in objects that are mottled anyway.
+    power = min(_TRUST / max(_deviation(grain[core] / level[core]), 1e-6), _MOST_POWER)
+    seams = Hills(mask, depth * level**power).at_seams()
+    by_shape = cut_further(hills.at_necks(size), hills.at_seams(), depth, size)
+    return cut_further(by_shape, seams, depth, size)
 
 
-def _to_own_edges(
-    labels: Array, signal: Array, smooth: Array, diameter: float, spacing: tuple[float, ...]
-) -> Array:
-    distance, nearest = ndimage.distance_transform_edt(labels == 0, spacing, return_indices=True)
-    zones = labels[tuple(nearest)]
-    ids = np.arange(labels.max() + 1)
-    inside = labels > 0
-    top = _quantiles(smooth[inside], labels[inside], len(ids), 0.75)
-    ring = ~inside & (distance <= diameter / 2)
-    ground = _quantiles(smooth[ring], zones[ring], len(ids), 0.25)
-    level = ground + _LEVEL * (top - ground)
-    return (distance <= _REACH * diameter) & (smooth > level[zones])
-
-
-def _quantiles(values: Array, ids: Array, count: int, share: float) -> Array:
-    """For each id below `count`, the value that this share of its own lie under; 0 if it has none."""
-    sizes = np.bincount(ids, minlength=count)
-    ordered = np.append(values[np.lexsort((values, ids))], 0)
-    return np.asarray(
-        ordered[np.where(sizes > 0, sizes.cumsum() - sizes + (sizes * share).astype(int), -1)]
-    )
-
-
-def _without_specks(
-    labels: Array, signal: Array, usual: float, spacing: tuple[float, ...]
-) -> Array:
+def _specks(labels: Array, signal: Array, usual: float, spacing: Spacing) -> Array:
+    """By id, whether it is far smaller than the usual object, and faint or a few pixels too."""
     diameters = _diameters(labels, spacing)
-    sizes = np.bincount(labels.ravel())
-    is_faint = np.bincount(labels.ravel(), signal.ravel()) < 0.8 * sizes
-    is_speck = (diameters < usual / 3) & (is_faint | (diameters < _TINY))
-    return np.where(is_speck[labels], 0, labels)
+    is_faint = np.bincount(labels.ravel(), signal.ravel()) < 0.8 * np.bincount(labels.ravel())
+    return np.asarray((diameters < usual / 3) & (is_faint | (diameters < _TINY)))
 
 
-def _unit(spacing: tuple[float, ...]) -> float:
-    """How many pixels a disc or ball of diameter 1 holds."""
-    return math.pi / (2 * len(spacing)) / math.prod(spacing)
-
-
-def _diameters(labels: Array, spacing: tuple[float, ...]) -> Array:
-    """By id, that of the disc or ball of the same size."""
-    sizes = np.bincount(labels.ravel())
-    sizes[0] = 0
-    return np.asarray((sizes / _unit(spacing)) ** (1 / labels.ndim))
+def _diameters(labels: Array, spacing: Spacing) -> Array:
+    return ball_diameters(np.bincount(labels[labels > 0], minlength=1), spacing)
 
 
 def _usual(diameters: Array) -> float:
-    """The median by area, so that specks do not count, with no giant outvoting the rest."""
+    """The median by area, so that specks do not count, with no giant outvoting a crowd."""
     diameters = np.sort(diameters[diameters > 0])
     is_crowd = np.count_nonzero(diameters > 1.5 * _TINY) >= 6
     weights = np.minimum(diameters, diameters[-3 if is_crowd else -1]) ** 2
     return float(diameters[np.searchsorted(weights.cumsum(), weights.sum() / 2)])
+
+
+def _deviation(values: Array) -> float:
+    """The standard deviation, from the median distance to the median."""
+    values = values[spread(values.size, _SAMPLES)]
+    return 1.48 * float(np.median(np.abs(values - np.median(values)))) if values.size else 0.0
