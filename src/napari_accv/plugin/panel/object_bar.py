@@ -26,7 +26,7 @@ class ObjectBar:
             guarded(self._find),
         )  # fmt: skip
         self.measure = button(
-            "Measure masks", "Count and measure the selected Labels layer, or else a file of masks.",
+            "Measure masks", "Measure the selected Labels layer, or else a file of masks.",
             guarded(lambda: self._measure(refine=False)),
         )  # fmt: skip
         self.refine = button(

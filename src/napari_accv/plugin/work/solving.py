@@ -114,13 +114,14 @@ def _evolve(request: Request, index: Any, calibration: Any) -> Iterator[_State]:
 
 def _last_frame(request: Request, done: Mapping[int, Result], _: bool) -> Frame:
     frame = rendering.result_frame(request, _given(done), is_finished=True, is_last=True)
-    assert frame.result is not None
-    if request.with_objects and isinstance(frame.result, Phases):
+    result, notes = frame.result, frame.notes
+    if request.with_objects and isinstance(result, Phases):
         from napari_accv.objects.finding import with_objects
 
-        frame = replace(frame, result=with_objects(frame.result, request.settings), notes=[])
-        assert frame.result is not None
-    frame.result.type_counts()  # measured here, and not on the GUI thread
+        result, notes = with_objects(result, request.settings), []
+    assert result is not None
+    frame = replace(frame, result=result, notes=notes)
+    result.type_counts()  # measured here, and not on the GUI thread
     return replace(frame, seeds=_find_seeds(request).labels) if request.refresh_seeds else frame
 
 
