@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 from scipy import ndimage
+from skimage.morphology import convex_hull_image
+from skimage.segmentation import find_boundaries
 
 from napari_accv.arrays import Array
 from napari_accv.geometry.masks import pieces
 from napari_accv.objects.holes import holes_of
-from napari_accv.objects.shapes import misfit, moments_of
 
 _MOST_PIXELS = 500_000
 
@@ -29,7 +30,7 @@ def background_phase(phases: Array) -> int:
     candidates = np.flatnonzero(shares >= shares.max() / 8) + 1
     if len(candidates) == 1 or not shares.any():
         return int(candidates[0])
-    scores = [_hollowness(phases == phase, phases > 0) + shares[phase - 1] for phase in candidates]
+    scores = [_hollowness(phases == phase, phases > 0) + shares[phase - 1] / 2 for phase in candidates]
     return int(candidates[np.argmax(scores)])
 
 
@@ -45,7 +46,7 @@ def surround(phases: Array) -> Array:
         return none
     field = lit == sizes.argmax()
     field |= holes_of(field) > 0
-    if misfit(moments_of(field))[1] > 0.07:
+    if field.mean() > 0.95 or field.sum() < 0.975 * convex_hull_image(field).sum():
         return none
     # One large cell with its nucleus is no field of view.
     commonest = np.bincount(phases[field]).argmax()
@@ -58,12 +59,13 @@ def _hollowness(mask: Array, counts: Array) -> float:
 
     Each stretch has one vote, so the sharp corners between touching objects count for little.
     """
-    votes = []
-    for side in (7, 15, 31):
-        balance = ndimage.uniform_filter(np.where(mask, 1, -1 * counts).astype(np.float32), side)
-        for axis in range(mask.ndim):
-            inside, valid, level = (np.moveaxis(a, axis, 0) for a in (mask, counts, balance))
-            edge = (inside[1:] != inside[:-1]) & valid[1:] & valid[:-1]
-            votes.append(np.sign((level[1:][edge] + level[:-1][edge]).round(3)))
-    every = np.concatenate(votes)
-    return float(every.mean()) if every.size else 0.0
+    outline = sum(np.count_nonzero(np.diff(mask, axis=axis)) for axis in range(mask.ndim))
+    # A window wider than the gaps between objects would see their far sides.
+    gap = 2 * min(mask.sum(), (counts & ~mask).sum()) / max(outline, 1)
+    smooth = ndimage.gaussian_filter(mask.astype(np.float32), np.clip(gap / 4, 1.5, 6))
+    axes = [axis for axis, side in enumerate(mask.shape) if side > 1]
+    slopes = [np.gradient(smooth, axis=axis) for axis in axes]
+    steepness = np.sqrt(sum(slope**2 for slope in slopes)) + 1e-9
+    bend = sum(np.gradient(s / steepness, axis=axis) for axis, s in zip(axes, slopes, strict=True))
+    edge = find_boundaries(mask) & ndimage.binary_erosion(counts, border_value=1)
+    return float(np.sign(np.round(bend, 4)[edge]).mean()) if edge.any() else 0.0

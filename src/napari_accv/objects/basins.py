@@ -90,7 +90,7 @@ def _are_two(one: Array, other: Array, usual_size: float) -> bool:
         return False
     *apart, together = misfit(np.array([one, other, one + other]))
     # A small part has to be a clean ellipse, or every bud would be an object.
-    allowed = _MOST_MISFIT if min(sizes) > _SMALL * usual_size else _MOST_MISFIT / 4
+    allowed = _MOST_MISFIT if min(sizes) > _SMALL * usual_size else _MOST_MISFIT / 2
     return bool(max(apart) < allowed and together - np.dot(apart, sizes) / sum(sizes) > _LEAST_GAIN)
 
 

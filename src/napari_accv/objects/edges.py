@@ -13,14 +13,22 @@ _REACH = 0.35
 # An object must stand this many deviations of the smoothed noise above its surroundings to grow.
 _LEAST_CONTRAST = 6
 # An outline moves only across ground at least this steep, as a share of that under it now.
-_TO_SHRINK = 0.9
+_TO_SHRINK = 0.75
 _TO_GROW = 0.5
 
 
 def to_own_edges(
-    labels: Array, smooth: Array, noise: float, diameter: float, spacing: tuple[float, ...]
+    labels: Array,
+    smooth: Array,
+    fine: Array,
+    noise: float,
+    diameter: float,
+    spacing: tuple[float, ...],
 ) -> Array:
-    """The foreground, with each object ending half-way from its own level to its surroundings'."""
+    """The foreground, with each object ending half-way from its own level to its surroundings'.
+
+    Levels come from the `smooth` signal, whose noise is given, and slopes from the `fine` one.
+    """
     inside, count = labels > 0, int(labels.max()) + 1
     if inside.all() or not inside.any():
         return inside
@@ -33,21 +41,25 @@ def to_own_edges(
 
     top = typical(smooth, inside, 0.75)
     ground = typical(smooth, ~inside & (distance <= diameter * 0.6), 0.25)
-    is_above = smooth > ((top + ground) / 2)[zones]
-    lost, gained = inside & ~is_above, ~inside & is_above & (distance <= _REACH * diameter)
+    level = ((top + ground) / 2).take(zones)
+    lost = inside & (smooth < level) & (fine < level)
+    gained = ~inside & (smooth > level) & (fine > level) & (distance <= _REACH * diameter)
     # An outline only moves uphill in slope. One that is on an edge already stays, so that pale
     # cytoplasm is not taken for the glow of its nucleus.
     slope = np.sqrt(
         sum(
-            ndimage.correlate1d(smooth, [-1 / step, 0, 1 / step], axis) ** 2
+            ndimage.correlate1d(fine, [-1 / step, 0, 1 / step], axis) ** 2
             for axis, step in enumerate(spacing)
         )
     )
     outline = find_boundaries(inside)
     present = typical(slope, outline)
-    stands_out = top - ground > _LEAST_CONTRAST * noise
-    shrinks = stands_out & (typical(slope, lost) > _TO_SHRINK * present)
-    grows = stands_out & (typical(slope, gained) > _TO_GROW * present)
+    may_move = top - ground > _LEAST_CONTRAST * noise
+    # Half a pixel all round is only the blur rounding off corners.
+    shifts = np.bincount(zones[lost | gained], minlength=count)
+    may_move &= 4 * shifts > np.bincount(zones[outline], minlength=count)
+    shrinks = may_move & (typical(slope, lost) > _TO_SHRINK * present)
+    grows = may_move & (typical(slope, gained) > _TO_GROW * present)
     moved = (inside & ~(lost & shrinks[zones])) | (gained & grows[zones])
     return np.asarray(moved)
 

@@ -20,7 +20,9 @@ from napari_accv.settings import Settings
 # An outline moves by at most this share of the object's radius, or this many pixels if more.
 _REACH, _LEAST_REACH = 0.5, 4.0
 # An object differs from its surroundings by at least so many of their standard deviations.
-_LEAST_CONTRAST = 2.5
+_LEAST_CONTRAST = 3.5
+# And at least this share of that difference lies right at its outline.
+_LEAST_EDGE = 0.4
 _OBJECTS_A_YIELD = 25
 
 
@@ -117,15 +119,14 @@ def _under(
     found = parts == parts[at]
     if np.abs(offsets[:, found]).max() >= margin or found.sum() < disc_area(diameter / 4):
         return None
-    around = free & (parts == 0) & (depth_of(~found, image.spacing) <= max(diameter / 2, 3))
-    return found if around.any() and _contrast(image, found, around) >= _LEAST_CONTRAST else None
+    return found if _stands_out(image, found, free & (parts == 0), diameter) else None
 
 
 def _solved(
     image: Image, counts: Array, core: Array, around: Array, settings: Settings
 ) -> Array | None:
     """Of two phases that start from these seeds, the core's; None if they do not differ."""
-    if not core.any() or not around.any():
+    if not core.any() or not around.any() or not np.any(image.pixels[counts] != image.pixels[core][0]):
         return None
     seeds = core + 2 * around.astype(np.uint8)
     two = Settings(phases=2, smoothness=settings.smoothness, coarse_levels=0)
@@ -136,11 +137,20 @@ def _solved(
     return None if abs(lead) < 0.3 else np.asarray(phases == (1 if lead > 0 else 2))
 
 
-def _contrast(image: Image, inside: Array, around: Array) -> float:
-    """The step from the surroundings to the object, in the surroundings' standard deviations."""
-    ground = image.pixels[around].astype(float)
-    step = image.pixels[inside].mean(axis=0, dtype=float) - ground.mean(axis=0)
-    return float(step @ step / max((ground @ step).std(), 1e-6 * (step @ step), 1e-300))
+def _stands_out(image: Image, inside: Array, ground: Array, diameter: float) -> bool:
+    """Whether a region differs from the ground near it, and by an edge rather than a slope."""
+    away, inward = depth_of(~inside, image.spacing), depth_of(inside, image.spacing)
+    around, band = ground & (away <= max(diameter / 2, 3)), max(diameter / 8, 2)
+    outer, inner = around & (away <= band), inside & (inward <= band)
+    if not outer.any():
+        return False
+    pixels = image.pixels.astype(float)
+    values = pixels @ (pixels[inside].mean(axis=0) - pixels[around].mean(axis=0))
+    step = values[inside].mean() - values[around].mean()
+    # Noise that averages out over an object does not hide it.
+    sums, weights = (blurred(around * v, diameter / 24, image.spacing) for v in (values, 1.0))
+    is_clear = step > _LEAST_CONTRAST * np.std(sums[around] / weights[around])
+    return bool(is_clear and values[inner].mean() - values[outer].mean() > _LEAST_EDGE * step)
 
 
 def _counting(image: Image) -> Array:

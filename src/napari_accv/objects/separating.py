@@ -19,6 +19,8 @@ __all__ = ["background_phase", "separate", "surround"]
 _SAMPLES = 20_000
 # Below this diameter in pixels, a piece's shape says nothing.
 _TINY = 5.0
+# Noise below this share of the objects' contrast hides no edge.
+_QUIET = 0.02
 # Brightness weighs on the search for seams with the power _TRUST / texture, at most this one.
 _MOST_POWER = 3.0
 _TRUST = 0.03
@@ -48,7 +50,9 @@ def separate(
     # The difference of two blurs holds about half of the first one's noise.
     noise = 2 * _deviation(grain[valid & ~solid])
     labels = _parted(hills, smooth, grain, diameter, spacing)
-    moved = touching(to_own_edges(labels, smooth, noise, diameter, spacing) & valid, solid)
+    # Slopes are blurred no more than the noise asks, so that two edges stay two.
+    fine = smooth if noise > _QUIET else blurred(signal, max(width * noise / _QUIET, 0.7), spacing)
+    moved = touching(to_own_edges(labels, smooth, fine, noise, diameter, spacing) & valid, solid)
     if moved.any() and (moved != solid).any():
         moved = without_holes(moved, signal)
         hills = Hills(moved, blurred(depth_of(moved, spacing), 1, spacing))
