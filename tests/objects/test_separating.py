@@ -132,3 +132,19 @@ def test_a_black_surround_is_not_the_background(cells):
 
 def test_one_large_cell_is_no_field_of_view():
     assert background_phase(1 + ellipse(80, 80, 70) + ellipse(80, 80, 20)) == 1
+
+
+def test_a_gap_of_a_few_pixels_hides_no_neck():
+    mask = ellipse(50, 50, 20) | ellipse(50, 86, 20) | ellipse(81, 68, 20)
+    assert separated(mask)[0].max() == 3
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 30), (3, 2), (1, 20, 20), (40, 40), (9, 9, 9)])
+@pytest.mark.parametrize("fill_holes", [True, False])
+def test_ids_have_no_gaps_and_one_piece_each_even_on_noise(shape, fill_holes):
+    picture = np.random.default_rng(0).random(shape)
+    phases = 1 + (picture > 0.4)
+    assert background_phase(phases) in (1, 2)
+    image = check_image(picture, axes="ZYX"[-len(shape) :])
+    labels, _ = separate(phases == 2, image, fill_holes=fill_holes)
+    assert all(ndimage.label(labels == name)[1] == 1 for name in range(1, labels.max() + 1))

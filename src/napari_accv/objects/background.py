@@ -11,9 +11,11 @@ from skimage.segmentation import find_boundaries
 
 from napari_accv.arrays import Array
 from napari_accv.geometry.masks import pieces
+from napari_accv.objects.basins import hills_of
 from napari_accv.objects.holes import holes_of
+from napari_accv.objects.shapes import misfit, moments_of
 
-_MOST_PIXELS = 500_000
+_MOST_PIXELS = 300_000
 
 
 def background_phase(phases: Array) -> int:
@@ -26,11 +28,17 @@ def background_phase(phases: Array) -> int:
         tuple(slice(None, None, step if side > 8 * step else 1) for side in phases.shape)
     ]
     phases = np.where(surround(phases), 0, phases)
-    shares = np.bincount(phases.ravel(), minlength=2)[1:] / max(np.count_nonzero(phases), 1)
+    shares = np.bincount(phases.ravel(), minlength=2)[1:] / (int(np.count_nonzero(phases)) or 1)
     candidates = np.flatnonzero(shares >= shares.max() / 8) + 1
     if len(candidates) == 1 or not shares.any():
         return int(candidates[0])
-    scores = [_hollowness(phases == phase, phases > 0) + shares[phase - 1] / 2 for phase in candidates]
+    # In a crowd the gaps are too narrow to show how they bend, but the objects are round.
+    scores = [
+        _hollowness(phases == phase, phases > 0)
+        - 1.5 * _round_share(phases == phase)
+        + shares[phase - 1] / 2
+        for phase in candidates
+    ]
     return int(candidates[np.argmax(scores)])
 
 
@@ -52,6 +60,12 @@ def surround(phases: Array) -> Array:
     commonest = np.bincount(phases[field]).argmax()
     islands = np.count_nonzero(pieces(field & (phases != commonest))[1] >= 9)
     return ~field if islands >= 4 else none
+
+
+def _round_share(mask: Array) -> float:
+    """The share of the mask that falls into ellipses when it is parted at its necks."""
+    moments = moments_of(hills_of(mask, (1.0,) * mask.ndim).at_necks())
+    return float(moments[misfit(moments) < 0.03, 0, 0].sum() / mask.sum())
 
 
 def _hollowness(mask: Array, counts: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from skimage.measure import label
 
 from napari_accv.arrays import Array
-from napari_accv.objects.shapes import misfit, moments_of
+from napari_accv.objects.shapes import Spacing, blurred, depth_of, misfit, moments_of
 
 # A neck is a pass this far below the lower of two peaks, as the logarithm of their ratio,
 _NECK = 0.08
@@ -22,6 +22,7 @@ _WAVER = 0.3
 # Parting at a seam must lower the misfit to an ellipse by this much, and leave at most that.
 _LEAST_GAIN = 0.01
 _MOST_MISFIT = 0.08
+# A part below this share of the usual size is small.
 _SMALL = 0.25
 
 
@@ -64,9 +65,14 @@ class Hills:
         return _renamed(self.basins, owners)
 
 
+def hills_of(mask: Array, spacing: Spacing) -> Hills:
+    """The hills of the distance to the mask's outline."""
+    return Hills(mask, blurred(depth_of(mask, spacing), 1, spacing))
+
+
 def cut_further(labels: Array, proposed: Array, height: Array, usual_size: float) -> Array:
     """Also cut along the `proposed` borders, where two ellipses fit better than one."""
-    both = labels.astype(np.int64) << 32 | proposed
+    both = labels.astype(np.int64) << 32 | proposed * (labels > 0)
     pieces = label(both, connectivity=1)
     parent = np.zeros(pieces.max() + 1, labels.dtype)
     parent[pieces] = labels

@@ -13,7 +13,7 @@ from napari_accv.arrays import Array, widened
 from napari_accv.geometry.masks import boxes_by_id, disc_area, pieces, touching
 from napari_accv.model.image import Image
 from napari_accv.model.segmentation import evolve_phases
-from napari_accv.objects.basins import Hills
+from napari_accv.objects.basins import hills_of
 from napari_accv.objects.shapes import ball_diameters, blurred, depth_of
 from napari_accv.settings import Settings
 
@@ -114,8 +114,7 @@ def _under(
     found = ndimage.binary_fill_holes(found) & free
     if not found[at]:
         return None
-    hills = Hills(found, blurred(depth_of(found, image.spacing), 1, image.spacing))
-    parts = hills.at_necks(disc_area(diameter))
+    parts = hills_of(found, image.spacing).at_necks(disc_area(diameter))
     found = parts == parts[at]
     if np.abs(offsets[:, found]).max() >= margin or found.sum() < disc_area(diameter / 4):
         return None
@@ -126,7 +125,11 @@ def _solved(
     image: Image, counts: Array, core: Array, around: Array, settings: Settings
 ) -> Array | None:
     """Of two phases that start from these seeds, the core's; None if they do not differ."""
-    if not core.any() or not around.any() or not np.any(image.pixels[counts] != image.pixels[core][0]):
+    if (
+        not core.any()
+        or not around.any()
+        or not np.any(image.pixels[counts] != image.pixels[core][0])
+    ):
         return None
     seeds = core + 2 * around.astype(np.uint8)
     two = Settings(phases=2, smoothness=settings.smoothness, coarse_levels=0)

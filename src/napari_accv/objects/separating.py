@@ -9,10 +9,10 @@ from napari_accv.arrays import Array
 from napari_accv.geometry.masks import touching
 from napari_accv.model.image import Image, spread
 from napari_accv.objects.background import background_phase, surround
-from napari_accv.objects.basins import Hills, cut_further
+from napari_accv.objects.basins import Hills, cut_further, hills_of
 from napari_accv.objects.edges import to_own_edges
 from napari_accv.objects.holes import each_filled, holes_of, without_holes
-from napari_accv.objects.shapes import Spacing, ball_diameters, ball_size, blurred, depth_of
+from napari_accv.objects.shapes import Spacing, ball_diameters, ball_size, blurred
 
 __all__ = ["background_phase", "separate", "surround"]
 
@@ -40,7 +40,7 @@ def separate(
         return np.zeros(mask.shape, np.int32), diameter
     signal = _signal(image, mask, valid & ~mask)
     solid = without_holes(mask, signal)
-    hills = Hills(solid, blurred(depth_of(solid, spacing), 1, spacing))
+    hills = hills_of(solid, spacing)
     if diameter is None:
         diameter = _usual(_diameters(hills.at_necks(), spacing))
 
@@ -55,8 +55,16 @@ def separate(
     moved = touching(to_own_edges(labels, smooth, fine, noise, diameter, spacing) & valid, solid)
     if moved.any() and (moved != solid).any():
         moved = without_holes(moved, signal)
-        hills = Hills(moved, blurred(depth_of(moved, spacing), 1, spacing))
+        hills = hills_of(moved, spacing)
         labels = _parted(hills, smooth, grain, diameter, spacing)
+
+    plugged = solid & ~mask
+    if plugged.any() and signal[plugged].mean() < 0.1:
+        # A gap of a few pixels passes for a hole, and filling it hides the necks around it.
+        hills = hills_of(mask, spacing)
+        labels = cut_further(
+            labels * ~plugged, hills.at_necks(), hills.height, ball_size(diameter, spacing)
+        )
 
     labels = each_filled(labels) if fill_holes else labels * (holes_of(mask) == 0)
     labels = label(labels * valid, connectivity=1)
