@@ -31,7 +31,7 @@ def test_two_discs_are_two(radii, overlap, angle):
     assert labels.dtype == np.int32
     assert labels.max() == 2
     assert labels[40, 40] != labels[round(y), round(x)]
-    assert np.array_equal(labels > 0, ndimage.binary_fill_holes(mask))
+    assert np.array_equal(labels > 0, mask)
 
 
 @pytest.mark.parametrize("second", [(80, 78, 20, 10), (118, 60, 20, 10), (80, 88, 10, 20)])
