@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_accv.arrays import Array
-from napari_accv.objects.shapes import misfit, moments_of
+from napari_accv.objects.basins import hills_of
+from napari_accv.objects.shapes import Spacing, misfit, moments_of
 
 # The misfit to an ellipse; less than a square's, so that the meshes of a grid stay open.
 _ROUND = 0.035
@@ -28,7 +29,7 @@ def holes_of(mask: Array) -> Array:
     return np.asarray((is_hole.cumsum(dtype=np.int32) * is_hole)[ids])
 
 
-def without_holes(mask: Array, signal: Array) -> Array:
+def without_holes(mask: Array, signal: Array, spacing: Spacing) -> Array:
     """The mask with its round or pale holes filled. Gaps have corners, and show the background."""
     holes = holes_of(mask)
     if not holes.any():
@@ -39,6 +40,13 @@ def without_holes(mask: Array, signal: Array) -> Array:
     wall = 2 * mask.sum() / sum(np.count_nonzero(np.diff(mask, axis=a)) for a in range(mask.ndim))
     is_small = moments[:, 0, 0] < (4 * wall) ** mask.ndim
     is_round = misfit(moments) < np.where(is_small, _ROUNDISH, _ROUND)
+    if (is_round & ~is_pale)[1:].any():
+        # A gap can be round too. But it lies between ellipses, and a ring falls into none.
+        parts = hills_of(mask, spacing).at_necks()
+        shapes = moments_of(parts)
+        is_whole = (misfit(shapes) < _ROUND) & (shapes[:, 0, 0] > 20)
+        lowest, highest = _neighbours(holes, parts * is_whole.take(parts))
+        is_round &= lowest >= highest
     return np.asarray(mask | (is_pale | is_round).take(holes))
 
 
@@ -47,6 +55,12 @@ def each_filled(labels: Array) -> Array:
     holes = holes_of(labels > 0)
     if not holes.any():
         return labels
+    lowest, highest = _neighbours(holes, labels)
+    return np.asarray(labels + np.where(lowest == highest, highest, 0)[holes])
+
+
+def _neighbours(holes: Array, labels: Array) -> tuple[Array, Array]:
+    """For each hole, the lowest and the highest of the labels beside it."""
     lowest = np.full(holes.max() + 1, labels.max())
     highest = np.zeros_like(lowest)
     for axis in range(labels.ndim):
@@ -55,4 +69,4 @@ def each_filled(labels: Array) -> Array:
             rim = (holes > 0) & (beside > 0)
             np.minimum.at(lowest, holes[rim], beside[rim])
             np.maximum.at(highest, holes[rim], beside[rim])
-    return np.asarray(labels + np.where(lowest == highest, highest, 0)[holes])
+    return lowest, highest

@@ -39,7 +39,7 @@ def separate(
     if not mask.any():
         return np.zeros(mask.shape, np.int32), diameter
     signal = _signal(image, mask, valid & ~mask)
-    solid = without_holes(mask, signal)
+    solid = without_holes(mask, signal, spacing)
     hills = hills_of(solid, spacing)
     if diameter is None:
         diameter = _usual(_diameters(hills.at_necks(), spacing))
@@ -54,17 +54,9 @@ def separate(
     fine = smooth if noise > _QUIET else blurred(signal, max(width * noise / _QUIET, 0.7), spacing)
     moved = touching(to_own_edges(labels, smooth, fine, noise, diameter, spacing) & valid, solid)
     if moved.any() and (moved != solid).any():
-        moved = without_holes(moved, signal)
+        moved = without_holes(moved, signal, spacing)
         hills = hills_of(moved, spacing)
         labels = _parted(hills, smooth, grain, diameter, spacing)
-
-    plugged = solid & ~mask
-    if plugged.any() and signal[plugged].mean() < 0.1:
-        # A gap of a few pixels passes for a hole, and filling it hides the necks around it.
-        hills = hills_of(mask, spacing)
-        labels = cut_further(
-            labels * ~plugged, hills.at_necks(), hills.height, ball_size(diameter, spacing)
-        )
 
     labels = each_filled(labels) if fill_holes else labels * (holes_of(mask) == 0)
     labels = label(labels * valid, connectivity=1)
