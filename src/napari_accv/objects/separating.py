@@ -9,16 +9,18 @@ from napari_accv.arrays import Array
 from napari_accv.geometry.masks import touching
 from napari_accv.model.image import Image, spread
 from napari_accv.objects.background import background_phase, surround
-from napari_accv.objects.basins import Hills, cut_further
+from napari_accv.objects.basins import Hills, cut_further, hills_of
 from napari_accv.objects.edges import to_own_edges
 from napari_accv.objects.holes import each_filled, holes_of, without_holes
-from napari_accv.objects.shapes import Spacing, ball_diameters, ball_size, blurred, depth_of
+from napari_accv.objects.shapes import Spacing, ball_diameters, ball_size, blurred
 
 __all__ = ["background_phase", "separate", "surround"]
 
 _SAMPLES = 20_000
 # Below this diameter in pixels, a piece's shape says nothing.
 _TINY = 5.0
+# Noise below this share of the objects' contrast hides no edge.
+_QUIET = 0.02
 # Brightness weighs on the search for seams with the power _TRUST / texture, at most this one.
 _MOST_POWER = 3.0
 _TRUST = 0.03
@@ -37,8 +39,8 @@ def separate(
     if not mask.any():
         return np.zeros(mask.shape, np.int32), diameter
     signal = _signal(image, mask, valid & ~mask)
-    solid = without_holes(mask, signal)
-    hills = Hills(solid, blurred(depth_of(solid, spacing), 1, spacing))
+    solid = without_holes(mask, signal, spacing)
+    hills = hills_of(solid, spacing)
     if diameter is None:
         diameter = _usual(_diameters(hills.at_necks(), spacing))
 
@@ -48,10 +50,12 @@ def separate(
     # The difference of two blurs holds about half of the first one's noise.
     noise = 2 * _deviation(grain[valid & ~solid])
     labels = _parted(hills, smooth, grain, diameter, spacing)
-    moved = touching(to_own_edges(labels, smooth, noise, diameter, spacing) & valid, solid)
+    # Slopes are blurred no more than the noise asks, so that two edges stay two.
+    fine = smooth if noise > _QUIET else blurred(signal, max(width * noise / _QUIET, 0.7), spacing)
+    moved = touching(to_own_edges(labels, smooth, fine, noise, diameter, spacing) & valid, solid)
     if moved.any() and (moved != solid).any():
-        moved = without_holes(moved, signal)
-        hills = Hills(moved, blurred(depth_of(moved, spacing), 1, spacing))
+        moved = without_holes(moved, signal, spacing)
+        hills = hills_of(moved, spacing)
         labels = _parted(hills, smooth, grain, diameter, spacing)
 
     labels = each_filled(labels) if fill_holes else labels * (holes_of(mask) == 0)
