@@ -12,8 +12,6 @@ from skimage.segmentation import watershed
 import napari_accv as accv
 from benchmarks.scores import DATA, Tally
 from napari_accv.arrays import Array
-from napari_accv.model.image import check_image
-from napari_accv.objects.separating import background_phase, separate
 
 NUCLEI = DATA.parent / "fields" / "nuclei"
 PHASES = (2, 3, 4)
@@ -74,8 +72,7 @@ def matches(found: Array, true: Array) -> Tally:
 
 def ours(image: Array, phases: int) -> Array:
     axes = "ZYX"[-image.ndim :]
-    labels = accv.segment(image, phases=phases, axes=axes).labels
-    return separate(labels != background_phase(labels), check_image(image, axes=axes))[0]
+    return accv.find_objects(accv.segment(image, phases, axes=axes)).labels
 
 
 def otsu_watersheds(image: Array, diameter: float) -> Iterator[Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import fields, replace
 
@@ -15,8 +16,10 @@ from napari_accv.errors import InputError
 from napari_accv.geometry.masks import Numbered
 from napari_accv.model.image import Image
 from napari_accv.model.snapshot import mean_colours
+from napari_accv.objects.background import background_phase, surround
+from napari_accv.objects.holes import each_filled
 from napari_accv.objects.refining import refine
-from napari_accv.objects.separating import background_phase, separate
+from napari_accv.objects.separating import separate
 from napari_accv.result.modes import Objects, Phases
 from napari_accv.result.place import Place
 from napari_accv.result.plane import Plane
@@ -31,7 +34,7 @@ _FEW = 3
 def chosen_phases(labels: Array, count: int, settings: Settings) -> list[int]:
     """Those that the settings name, or else all `count` but the background's."""
     if settings.object_phases is None:
-        return [phase for phase in range(1, count + 1) if phase != background_phase(labels)]
+        return sorted(set(range(1, count + 1)) - {background_phase(labels)})
     chosen = list(map(int, settings.object_phases.split(",")))
     if max(chosen) > count:
         raise InputError(f"There is no phase {max(chosen)}; choose among phases 1 to {count}.")
@@ -44,16 +47,22 @@ def with_objects(phases: Phases, settings: Settings, diameter: float | None = No
     chosen = chosen_phases(
         phases.classes if phases.place.count > 1 else first.classes, len(phases.means), settings
     )
+    used = (phases.provenance.settings or settings).replace(**settings.for_objects())
     planes, diameters, last = {}, [], 0
     for number, plane in phases.planes.items():
         if plane.image is None:
             raise InputError("These phases were saved without their image; segment it again.")
-        labels, usual = separate(
-            np.isin(plane.classes, chosen), plane.image,
-            fill_holes=settings.holes == "fill", diameter=diameter,
-        )  # fmt: skip
+        mask = np.isin(plane.classes, chosen)
+        if settings.object_phases is None:
+            mask &= ~surround(plane.classes)
+        fill_holes = settings.holes == "fill"
+        labels, usual = separate(mask, plane.image, fill_holes=fill_holes, diameter=diameter)
+        if phases.is_painted:  # what the user has painted away must not grow back
+            labels *= each_filled(labels * mask) > 0 if fill_holes else mask
+        else:
+            labels = deque(refine(labels, plane.image, used), maxlen=1)[0]
         sizes = np.bincount(labels.ravel())
-        is_kept = (sizes >= (settings.min_size or 0)) & (sizes <= (settings.max_size or np.inf))
+        is_kept = (sizes >= (settings.min_size or 1)) & (sizes <= (settings.max_size or np.inf))
         is_kept[0] = False
         new_ids = np.where(is_kept, last + is_kept.cumsum(), 0).astype(np.int32)
         last += int(is_kept.sum())
@@ -62,7 +71,6 @@ def with_objects(phases: Phases, settings: Settings, diameter: float | None = No
             image=plane.image, usable=plane.image.valid, phase_fields=plane.phase_fields,
         )  # fmt: skip
         diameters += [usual] if usual else []
-    used = (phases.provenance.settings or settings).replace(**settings.for_objects())
     shared = {own.name: getattr(phases, own.name) for own in fields(Phases) if own.init}
     return replace(
         Objects(**shared), planes=planes, provenance=replace(phases.provenance, settings=used),

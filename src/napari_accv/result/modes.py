@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from napari_accv.model.snapshot import Snapshot
 
 
+_OVERSIZED = 10
+
+
 def _part(name: str, part: str, description: str) -> Any:
     """None where the set was not looked for, as platelets were not in the first release."""
     return property(
@@ -95,6 +98,19 @@ class Objects(Phases):
 
     outlines = _part("objects", "outlines", "By id, the rows and columns of each outline.")
     table = _part("objects", "table", "One row for each object.")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        sizes = self.table.filter(regex="^(area|volume)_").to_numpy().ravel()
+        count = np.count_nonzero(sizes > _OVERSIZED * np.median(sizes)) if len(sizes) else 0
+        if self.is_from_masks or not count:
+            return super().warnings
+        return (
+            *super().warnings,
+            f"Some objects ({count:,}) are over {_OVERSIZED} times the usual size, so the count "
+            "is unsure. They may be clumps or unevenly lit background: check them, choose other "
+            "phases, or set a size limit.",
+        )
 
     @property
     def labels(self) -> Array:
