@@ -53,7 +53,9 @@ def test_phases_alone_have_no_table_to_save(user, viewer, nuclei, tmp_path):
     assert "Find objects" in user.status and not list(tmp_path.iterdir())
 
 
-def test_objects_are_mended_and_keep_their_edits_through_run_and_saving(user, viewer, found, tmp_path):
+def test_objects_are_mended_and_keep_their_edits_through_run_and_saving(
+    user, viewer, found, tmp_path
+):
     for tool, stroke, count in (
         ("Delete", [CENTRES[0]], 5),
         ("Delete", [CENTRES[2]], 4),
