@@ -97,7 +97,7 @@ def from_masks(image: Image, masks: ArrayLike) -> Objects:
         {0: plane}, Place.whole(image.shape), Provenance(None, {0: pixel_digest(image.original)}),
         cell_diameter=float((np.median(sizes) / ball) ** (1 / labels.ndim)) if len(sizes) else None,
         means=mean_colours(image, classes, 2), is_from_masks=True,
-        run_warnings=_doubts(labels, sizes),
+        run_warnings=_warnings(labels, sizes),
     )  # fmt: skip
 
 
@@ -110,7 +110,7 @@ def refined(image: Image, masks: ArrayLike, settings: Settings) -> Iterator[Obje
     yield replace(result, provenance=replace(result.provenance, settings=settings))
 
 
-def _doubts(labels: Array, sizes: Array) -> tuple[str, ...]:
+def _warnings(labels: Array, sizes: Array) -> tuple[str, ...]:
     """Masks that mean something else than one id an object would give a count all the same."""
     _, pieces = label(labels, return_num=True)
     if pieces > max(2 * len(sizes), len(sizes) + _FEW):

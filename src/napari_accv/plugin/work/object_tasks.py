@@ -38,7 +38,7 @@ def measure(request: Request, masks: Any, shape: tuple[int, ...], refine: bool) 
     if masks.shape == shape:
         sides = zip(window.start[window.dropped :], window.layer_shape, strict=True)
         masks = masks[tuple(slice(start, start + size) for start, size in sides)]
-    labels, parts = np.asarray(masks).reshape(window.shape), {}
+    labels, parts = np.asanyarray(masks).reshape(window.shape), {}
     for number in range(source.parts.count):
         index = source.parts.index(number)
         if source.inside is None or source.inside[index].any():
