@@ -16,8 +16,6 @@ _CHUNK = 1024
 # K-means ends when the centres' squared shifts fall below this share of the samples' variance.
 _SETTLED = 1e-3
 _MOST_ROUNDS = 300
-# Centres that start near their place need few rounds, and no more precision than a grey level.
-_RELAXING_ROUNDS, _RELAXED = 12, 1e-3
 _ZERO, _FAR = np.float32(0), np.float32(1e30)
 
 
@@ -37,21 +35,6 @@ def cluster(samples: Floats, count: int) -> Array:
 def squared_distances(points: Array, centres: Array) -> Array:
     """One row a point, one column a centre."""
     return np.asarray(((points[:, None] - centres) ** 2).sum(axis=-1))
-
-
-def relax(samples: Floats, centres: Array) -> tuple[Array, float]:
-    """A few of Lloyd's rounds on the samples (one a column); also the mean squared error."""
-    for _ in range(_RELAXING_ROUNDS):
-        phase = nearest(samples, centres)
-        centres, previous = group_means(samples, phase, centres), centres
-        if np.abs(centres - previous).max() < _RELAXED:
-            break
-    return centres, squared_error(samples, centres, phase) / samples.shape[1]
-
-
-def squared_error(samples: Floats, centres: Array, groups: Array) -> float:
-    """The sum of the squared distances from the samples to their groups' centres."""
-    return float(((samples - centres.T.take(groups, axis=1)) ** 2).sum())
 
 
 def group_means(features: Floats, groups: Array, fallback: Array) -> Array:

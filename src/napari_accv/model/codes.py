@@ -58,7 +58,7 @@ def choose_codes(phases: Array, means: Array) -> Codes:
     Where two fields must flip at once, a thin false phase can grow between them.
     """
     count = len(means)
-    contact = _shared_borders(phases, count)
+    contact = shared_borders(phases, count)
     # Phases of similar colour come to touch as the outlines move.
     likeness = 1 / (squared_distances(means, means) + 1e-6)
     np.fill_diagonal(likeness, 0)
@@ -103,12 +103,16 @@ def _with_spares(of_phase: Array, contact: Array) -> Codes:
     return Codes(of_phase, phase_of)
 
 
-def _shared_borders(phases: Array, count: int) -> Array:
+def shared_borders(phases: Array, count: int, valid: Array | None = None) -> Array:
+    """For each two phases, how many pairs of `valid` neighbours lie one in each."""
     pairs = np.zeros(count * count)
     for axis in range(phases.ndim):
         before = (slice(None),) * axis
         here, there = phases[*before, 1:], phases[*before, :-1]
-        pair = (here * np.uint8(count) + there).take(np.flatnonzero(here != there))
+        differ = here != there
+        if valid is not None:
+            differ &= valid[*before, 1:] & valid[*before, :-1]
+        pair = (here * np.uint8(count) + there).take(np.flatnonzero(differ))
         pairs += np.bincount(pair, minlength=count * count)
     table = pairs.reshape(count, count)
     return table + table.T

@@ -11,8 +11,12 @@ from scipy import ndimage
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.image import Image
 from napari_accv.model.jit import kernel, unsigned
+from napari_accv.model.statistics import moments, principal_axes, project, quantile
 
-_SAMPLES = 6000
+# The share of the pixels that lies beyond each end of the range, and the least range that is one.
+_TAIL, _FLAT = 0.001, 1e-9
+# Values that spread over less of their whole range than this may have outliers.
+_NARROW = 0.05
 # Noise left after smoothing, as a share of the gap between two phases.
 _QUIET = 0.07
 _BLOCK_PIXELS = 1 << 14
@@ -37,18 +41,17 @@ class FeatureMap:
     noise: float
     #: The range that the features would span without that noise.
     contrast: float
+    #: The range that nearly all the pixels span, along the features' longest axis.
+    span: float
 
     def __call__(self, pixels: Array) -> Floats:
         """Features of shape (features, *space) for pixels of shape (*space, channels)."""
         features = np.empty((len(self.matrix), *pixels.shape[:-1]), np.float32)
         matrix, offset = self.matrix.astype(np.float32), self.offset.astype(np.float32)
-        exact: Any = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
         rows = max(1, _BLOCK_PIXELS * len(pixels) * pixels.shape[-1] // pixels.size)
         for top in range(0, len(pixels), rows):
-            scaled = np.moveaxis(pixels[top : top + rows], -1, 0).astype(exact, order="C")
-            scaled -= self.origin
-            scaled /= self.unit
-            channels = scaled.astype(np.float32, copy=False).reshape(len(scaled), -1)
+            scaled = _scaled(pixels[top : top + rows], self.origin, self.unit)
+            channels = scaled.reshape(len(scaled), -1)
             first = top * (features[0].size // len(pixels))
             _mix(channels, matrix, offset, first, features.reshape(len(features), -1))
         return features
@@ -70,65 +73,60 @@ def _mix(channels: Floats, matrix: Floats, offset: Floats, first: int, features:
 
 
 def choose_features(image: Image, kind: str) -> FeatureMap:
-    """A map that gives the same features whatever the image's bit depth, gain and offset."""
-    indices = image.sample(_SAMPLES)
+    """A map that gives the same features whatever the image's bit depth, gain and offset.
+
+    Every pixel has its say: a sample would change when the picture is turned or cropped.
+    """
     origin = float(image.pixels.min())
     unit = float(image.pixels.max()) - origin or 1.0
-    # One column a sample, so that sums over the samples run along the memory.
-    values = (image.values(indices).T.astype(float, order="C") - origin) / unit
-    grain = _grain(image, indices) / unit
-    matrix, offset = np.eye(len(values)), np.zeros(len(values))
-    if kind == "balanced":
-        matrix, offset = _balance(values, grain)
-    noise = float(_deviation(matrix @ grain).max())
-    signal = np.sqrt(max((matrix @ values).var(axis=1).max() - noise**2, 0))
-    return FeatureMap(origin, unit, matrix, offset, noise, max(1 - 5 * noise, 3 * signal, 0.1))
+    planes = _scaled(image.pixels, origin, unit)
+    centre, covariance = moments(values := image.counted(planes))
+    if covariance.trace() < _NARROW**2:
+        low, high = quantile(values, _TAIL), quantile(values, 1 - _TAIL)
+        if high > low:  # hot pixels must not turn the axes
+            centre, covariance = moments(values.clip(2 * low - high, 2 * high - low))
+    spread, axes = principal_axes(covariance)
+    main = project(values, axes[0])
+    low, high = quantile(main, _TAIL), quantile(main, 1 - _TAIL)
+    span = high - low if high - low > _FLAT else 1.0
+    is_balanced = kind == "balanced" and high - low > _FLAT
+    matrix, offset = axes if is_balanced else np.eye(len(axes)), np.zeros(len(axes))
+    noises = np.array([_noise(project(planes, row), image.valid) for row in matrix])
+    if is_balanced:
+        # Principal colour axes, with the faint ones boosted as far as their noise allows.
+        allowed = max(noises[0], _HARMLESS_NOISE * span) / np.maximum(noises, 1e-12)
+        wanted = (spread[0] / np.maximum(spread, 1e-12)) ** _BALANCE
+        gain = np.minimum(wanted, allowed).clip(1, _MOST_GAIN) / span
+        matrix, noises = axes * gain[:, None], noises * gain
+        offset = 0.5 - matrix @ centre
+        offset[0], span = -low / span, 1.0
+    noise = float(noises.max())
+    signal = np.sqrt(max((matrix @ covariance @ matrix.T).diagonal().max() - noise**2, 0))
+    contrast = max(1 - 5 * noise, 3 * signal, 0.1)
+    return FeatureMap(origin, unit, matrix, offset, noise, contrast, span)
 
 
-def _balance(values: Array, grain: Array) -> tuple[Array, Array]:
-    """Principal colour axes, with the faint ones boosted as far as their noise allows."""
-    centre = values.mean(axis=1)
-    centred = values - centre[:, None]
-    variance, axes = np.linalg.eigh(centred @ centred.T / values.shape[1])
-    spread, axes = np.sqrt(variance[::-1].clip(0)), axes.T[::-1]
-    axes = axes * np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1)
-    low, high = _quantiles(axes[0] @ values, 0.001, 0.999)
-    if high - low < 1e-9:
-        return np.eye(len(axes)), np.zeros(len(axes))
-    noise = _deviation(axes @ grain)
-    allowed = max(noise[0], _HARMLESS_NOISE * (high - low)) / np.maximum(noise, 1e-12)
-    wanted = (spread[0] / np.maximum(spread, 1e-12)) ** _BALANCE
-    gain = np.minimum(wanted, allowed).clip(1, _MOST_GAIN)
-    matrix = axes * gain[:, None] / (high - low)
-    offset = 0.5 - matrix @ centre
-    offset[0] = -low / (high - low)
-    return matrix, offset
+def _scaled(pixels: Array, origin: float, unit: float) -> Floats:
+    """From 0 to 1, with the channels first."""
+    exact: Any = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
+    scaled = np.moveaxis(pixels, -1, 0).astype(exact, order="C")
+    scaled -= origin
+    scaled /= unit
+    return scaled.astype(np.float32, copy=False)
 
 
-def _grain(image: Image, indices: Array) -> Array:
-    """Diagonal Haar details at some pixels: zero on flat or sloping ground, so mostly noise."""
-    if min(image.shape[-2:]) < 8:
-        return np.zeros((image.pixels.shape[-1], 1))
-    rows, columns = image.shape[-2:]
-    indices = indices + (indices % columns == 0) + columns * (indices // columns % rows == 0)
-    a, b, c, d = (
-        image.values(indices - back).astype(float) for back in (0, 1, columns, columns + 1)
-    )
-    return np.asarray((a - b - c + d).T / 2)
+def _noise(plane: Floats, valid: Array | None) -> float:
+    """From diagonal Haar details, which are zero on flat or sloping ground.
 
-
-def _deviation(grain: Array) -> Array:
-    """Gaussian deviation from the 70th percentile, which edges and clipped noise barely move."""
-    return _quantiles(np.abs(grain), 0.7)[0] / 1.036
-
-
-def _quantiles(values: Array, *shares: float) -> list[Array]:
-    """`np.quantile` along the last axis, without its overhead."""
-    ordered, last = np.sort(values.astype(np.float32)).astype(float), values.shape[-1] - 1
-    return [
-        ordered[..., int(at)] * (1 - at % 1) + ordered[..., min(int(at) + 1, last)] * (at % 1)
-        for at in (share * last for share in shares)
-    ]
+    It is the Gaussian deviation by their 70th percentile, which edges and clipping barely move.
+    """
+    if min(plane.shape[-2:]) < 8:
+        return 0.0
+    grain = np.diff(np.diff(plane, axis=-2))
+    if valid is not None:
+        pairs = valid[..., 1:, :] & valid[..., :-1, :]
+        grain = grain[pairs[..., 1:] & pairs[..., :-1]]
+    return quantile(np.abs(grain, out=grain), 0.7) / 2 / 1.036 if grain.size else 0.0
 
 
 def denoise(features: Floats, blur: float, spacing: tuple[float, ...]) -> Floats:

@@ -6,9 +6,10 @@ import numpy as np
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.errors import InputError
-from napari_accv.model.clusters import cluster, complete, nearest, relax, squared_error
+from napari_accv.model.clusters import cluster, complete, nearest
 from napari_accv.model.image import Image, spread
 from napari_accv.model.jit import kernel, unsigned
+from napari_accv.model.statistics import quantile
 from napari_accv.settings import Settings
 
 _SAMPLES = 1500
@@ -20,21 +21,22 @@ _ROOT, _LEAST_EXPONENT, _ZERO = (np.float32(x) for x in (2.0**-_SQUARINGS, -1, 0
 _EXP = tuple(np.float32(1 / x) for x in (1, 1, 2, 6, 24))
 
 
-def find_seeds(features: Floats, image: Image, settings: Settings, blur: float) -> Array:
-    """Labels 1 to m on the edge pixels of each phase, and 0 elsewhere."""
-    flat = features.reshape(len(features), -1)
-    as_printed = settings.start == "seeds"
-    strength = edge_strength(features, settings.kappa, signed=as_printed)
-    edges = find_edges(strength, image, settings)
-    where = np.flatnonzero(edges)
-    if where.size == 0:  # a constant image
-        return np.ones(image.shape, np.uint8) if image.valid is None else image.valid.view(np.uint8)
-    centres = cluster(flat.take(where[spread(where.size, _SAMPLES)], axis=1), settings.phases)
-    if not as_printed:
-        # Edge pixels are often noise or blends, so also try the flat ground beside strong edges.
-        beside = _flattest_nearby(strength, _favour_strong(where, strength), 2 + round(2 * blur))
-        tries = (centres, cluster(flat.take(beside, axis=1), settings.phases))
-        centres = _best_predictor(tries, flat, image.sample(2 * _SAMPLES), 1 + round(2 * blur))
+def mark_edges(features: Floats, image: Image, settings: Settings) -> Array:
+    """The pixels that may become seeds of phases."""
+    strength = edge_strength(features, settings.kappa, signed=settings.start == "seeds")
+    return find_edges(strength, image, settings, quantile(image.counted(strength[None]), 0.5))
+
+
+def printed_centres(features: Floats, edges: Array, count: int) -> Array:
+    """The paper's one K-means, on a sample of the edge pixels."""
+    where, flat = np.flatnonzero(edges), features.reshape(len(features), -1)
+    return cluster(flat.take(where[spread(where.size, _SAMPLES)], axis=1), count)
+
+
+def sort_edges(
+    features: Floats, edges: Array, centres: Array, image: Image, settings: Settings
+) -> Array:
+    """Labels 1 to m on the edge pixels of each centre, and 0 elsewhere."""
     centres = complete(centres, features, settings.phases)
     phase = nearest(features, centres) + np.uint8(1)
     if image.valid is not None:
@@ -64,8 +66,13 @@ def edge_strength(features: Floats, kappa: float, *, signed: bool = False) -> Fl
     return np.asarray(strength.reshape(features.shape[1:]))
 
 
-def find_edges(strength: Floats, image: Image, settings: Settings) -> Array:
-    """Where |L| reaches sigma. Empty only if the image is constant."""
+def find_edges(
+    strength: Floats, image: Image, settings: Settings, texture: float | None = None
+) -> Array:
+    """Where |L| reaches sigma. Empty only if the image is constant.
+
+    An automatic sigma follows the `texture`: the median of |L|, by default that of a sample.
+    """
     if image.valid is not None:
         strength = strength * image.valid
     strongest = float(strength.max())
@@ -73,7 +80,8 @@ def find_edges(strength: Floats, image: Image, settings: Settings) -> Array:
         return np.zeros(strength.shape, bool)
     sigma = settings.sigma
     if sigma is None:
-        texture = float(np.median(strength.ravel()[image.sample(_SAMPLES)]))
+        if texture is None:
+            texture = float(np.median(strength.ravel()[image.sample(_SAMPLES)]))
         sigma = min(max(2 * texture, _FAINTEST_EDGE) / settings.edge_sensitivity, strongest / 2)
     elif sigma > strongest:
         raise InputError(
@@ -102,35 +110,6 @@ def keep_connected(seeds: Array, rounds: int) -> Array:
         corner = {(y, x): same[y, x] | same[y, 0] | same[0, x] for y in (-1, 1) for x in (-1, 1)}
         own *= (corner[-1, -1] & corner[1, 1]) | (corner[-1, 1] & corner[1, -1])
     return padded[..., 1:-1, 1:-1].copy()
-
-
-def _favour_strong(indices: Array, strength: Floats) -> Array:
-    """A sample of the flat indices, each as likely as its squared edge strength."""
-    indices = indices[spread(indices.size, 20 * _SAMPLES)]
-    running = np.cumsum(strength.ravel()[indices].astype(float) ** 2)
-    marks = (np.arange(_SAMPLES) + 0.5) / _SAMPLES * running[-1]
-    return np.asarray(indices[running.searchsorted(marks)])
-
-
-def _best_predictor(tries: tuple[Array, ...], flat: Floats, indices: Array, apart: int) -> Array:
-    """The relaxed centres with which a pixel's phase best predicts a neighbour's value.
-
-    Judged on the pixel itself, splitting a wide noisy background would beat finding a small object.
-    """
-    samples, neighbours = (flat.take(indices - step, axis=1, mode="clip") for step in (0, apart))
-    fits = [relax(samples, centres)[0] for centres in tries]
-    return min(fits, key=lambda fit: squared_error(neighbours, fit, nearest(samples, fit)))
-
-
-def _flattest_nearby(strength: Floats, indices: Array, reach: int) -> Array:
-    """For each flat index, that of the weakest edge among 24 places around it."""
-    rows, columns = strength.shape[-2:]
-    line, x = np.divmod(indices, columns)
-    y = line % rows
-    steps = np.array([0, -reach // 2, reach // 2, -reach, reach])[:, None]
-    starts = (line - y + (y + steps).clip(0, rows - 1)) * columns
-    places = (starts[:, None] + (x + steps).clip(0, columns - 1)).reshape(-1, len(indices))
-    return np.asarray(places[strength.take(places).argmin(axis=0), np.arange(len(indices))])
 
 
 @kernel

@@ -48,6 +48,11 @@ class Image:
         inside = np.flatnonzero(self.valid)
         return inside[spread(inside.size, count)]
 
+    def counted(self, planes: Array) -> Array:
+        """For planes of shape (n, *space), one column for each pixel that counts."""
+        flat = planes.reshape(len(planes), -1)
+        return flat if self.valid is None else flat.compress(self.valid.ravel(), axis=1)
+
     def values(self, indices: Array) -> Array:
         """One row of channel values for each flat index."""
         if self.pixels.flags.c_contiguous:

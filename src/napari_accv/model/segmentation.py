@@ -13,19 +13,20 @@ from numpy.typing import ArrayLike
 from napari_accv.arrays import Array, Floats
 from napari_accv.errors import InputError
 from napari_accv.model.calibration import Calibration, choose_smoothing, closest_gap
-from napari_accv.model.clusters import complete, group_means, nearest, nearest_with_distance, relax
+from napari_accv.model.clusters import complete, group_means, nearest, nearest_with_distance
 from napari_accv.model.codes import choose_codes, look_up, perimeter_codes
 from napari_accv.model.data_term import DataTerm
-from napari_accv.model.features import blur_for, choose_features, denoise
-from napari_accv.model.iglim import find_seeds
+from napari_accv.model.features import FeatureMap, blur_for, choose_features, denoise
+from napari_accv.model.histogram import Histogram
+from napari_accv.model.iglim import mark_edges, printed_centres, sort_edges
 from napari_accv.model.image import Image, check_painting
 from napari_accv.model.pyramid import enlarge, solve_coarse
 from napari_accv.model.snapshot import Run, Seeds, Snapshot, mean_colours
 from napari_accv.model.solver import Problem, solve
+from napari_accv.model.starts import RELAXING_ROUNDS, choose_centres
 from napari_accv.model.strokes import stroke_influence
 from napari_accv.settings import MAX_PHASES, Settings
 
-_SAMPLES = 4000
 _STROKE_REACH = 24.0
 
 
@@ -37,6 +38,7 @@ class _Beginning(NamedTuple):
     #: Each pixel's first phase. Regions only grow from their borders, so this decides much.
     start: Array
     seeds: Array
+    other_seeds: Array | None
 
 
 def initialize_phases(image: Image, settings: Settings) -> Seeds:
@@ -70,9 +72,9 @@ def evolve_phases(
     else:
         corrections = None
 
-    calibrated = calibration is not None
+    calibrated, other_seeds = calibration is not None, None
     if calibration is None:
-        calibration, features, smooth, start, _ = _calibrate(image, settings, seeds)
+        calibration, features, smooth, start, _, other_seeds = _calibrate(image, settings, seeds)
     else:
         features = calibration.feature_map(image.pixels)
         smooth = denoise(features, calibration.blur, image.spacing)
@@ -83,7 +85,8 @@ def evolve_phases(
         term = _follow_corrections(term, smooth, corrections, start)
     rates = tuple(calibration.rate / step**2 for step in image.spacing)
     problem = Problem(calibration.codes, rates, settings)
-    run = Run(image, calibration, start, corrections, calibrated, max(rates) / (2 * settings.lam))
+    border_cost = max(rates) / (2 * settings.lam)
+    run = Run(image, calibration, start, corrections, calibrated, border_cost, other_seeds)
 
     fields = calibration.codes.encode(start)
     state = None
@@ -111,8 +114,11 @@ def _calibrate(image: Image, settings: Settings, seeds: Array | None) -> _Beginn
     features = feature_map(image.pixels)
     blur = blur_for(feature_map, settings.phases) if settings.start == "nearest" else 0.0
     smooth = denoise(features, blur, image.spacing)
+    other_seeds = None
     if seeds is None:
-        seeds = find_seeds(smooth, image, settings, blur)
+        seeds, other_seeds, histogram = _find_seeds(smooth, image, feature_map, settings)
+    else:
+        histogram = Histogram.of(image.counted(smooth), feature_map.span)
     where = np.flatnonzero(seeds > 0)
     seeded = Image(image.values(where)[:, None], None, image.spacing[-2:])
     colours = mean_colours(seeded, seeds.take(where)[:, None], int(seeds.max())).mean(axis=1)
@@ -126,7 +132,7 @@ def _calibrate(image: Image, settings: Settings, seeds: Array | None) -> _Beginn
     flat, phases = smooth.reshape(len(smooth), -1), seeds.take(where) - np.uint8(1)
     means = group_means(flat.take(where, axis=1), phases, np.zeros((used.size, len(smooth))))
     means = complete(means, smooth, settings.phases)
-    relaxed, texture = relax(flat.take(image.sample(_SAMPLES), axis=1), means)
+    (relaxed,), (texture,) = histogram.relax(means[None], RELAXING_ROUNDS)
     if settings.start == "seeds":
         codes = perimeter_codes(seeds, len(means))
         start = np.full(image.shape, codes.phase_of[0], np.uint8)
@@ -136,7 +142,24 @@ def _calibrate(image: Image, settings: Settings, seeds: Array | None) -> _Beginn
     start.ravel()[where] = phases
     rate, levels = choose_smoothing(means, feature_map.noise, texture, settings)
     calibration = Calibration(feature_map, blur, means, means, codes, rate, levels)
-    return _Beginning(calibration, features, smooth, start, seeds)
+    return _Beginning(calibration, features, smooth, start, seeds, other_seeds)
+
+
+def _find_seeds(
+    smooth: Floats, image: Image, feature_map: FeatureMap, settings: Settings
+) -> tuple[Array, Array | None, Histogram]:
+    """Multi-IGLIM's seeds, those of a close rival, and the histogram that decided between them."""
+    edges = mark_edges(smooth, image, settings)
+    histogram = Histogram.of(image.counted(smooth), feature_map.span, image.counted(edges[None]))
+    if not edges.any():  # a constant image
+        seeds = np.ones(image.shape, bool) if image.valid is None else image.valid
+        return seeds.view(np.uint8), None, histogram
+    if settings.start == "seeds":
+        best, other = printed_centres(smooth, edges, settings.phases), None
+    else:
+        best, other = choose_centres(smooth, histogram, image, feature_map.noise, settings)
+    other_seeds = None if other is None else sort_edges(smooth, edges, other, image, settings)
+    return sort_edges(smooth, edges, best, image, settings), other_seeds, histogram
 
 
 def _restore_detail(

@@ -20,6 +20,10 @@ from napari_accv.model.rounding import settle_outlines
 from napari_accv.model.solver import State
 
 _BLOCK_PIXELS = 1 << 16
+CLOSE_CALL = (
+    "A very different division into phases fits this picture almost as well; "
+    "compare the two, or try another number of phases."
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class Run:
     calibrated: bool
     #: What a sharp outline costs for each pair of neighbours that it parts, against the data.
     border_cost: float
+    #: The seeds of a very different start of nearly the same energy, if there is one.
+    other_seeds: Array | None = None
 
 
 class _Readout(NamedTuple):
@@ -78,6 +84,16 @@ class Snapshot:
     def converged(self) -> bool:
         """False while under way, and if the iteration limit came first."""
         return self.state.converged and self.energy.size > 0
+
+    @property
+    def other_seeds(self) -> Array | None:
+        """The seeds of a very different result that fits almost as well; usually None."""
+        return self.run.other_seeds
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What is in doubt, in plain sentences."""
+        return () if self.other_seeds is None else (CLOSE_CALL,)
 
     @cached_property
     def fields(self) -> Floats:

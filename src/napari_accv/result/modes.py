@@ -58,8 +58,19 @@ class Phases(Result):
     means: Array = field(default_factory=lambda: np.empty((0, 1)))
     #: After each full-resolution iteration. It never rises.
     energy: Array = field(default_factory=lambda: np.empty(0))
+    #: Where a very different result fits almost as well, `segment` gives it from these seeds.
+    #: Otherwise None, as it is for stacks, tiles and a result from a file.
+    other_seeds: Array | None = None
 
     mode = "phases"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # Seeds of one plane, or of the sample that tiles were calibrated on, do not fit the whole.
+        if self.other_seeds is not None and (
+            self.place.count != 1 or self.other_seeds.shape != self.planes[0].shape
+        ):
+            object.__setattr__(self, "other_seeds", None)
 
     @classmethod
     def of(cls, state: Snapshot, settings: Settings) -> Phases:
@@ -69,6 +80,7 @@ class Phases(Result):
             Place.whole(image.shape),
             Provenance(settings, {0: pixel_digest(image.original)}),
             converged=state.converged, means=state.means, energy=state.energy,
+            run_warnings=state.warnings, other_seeds=state.other_seeds,
         )  # fmt: skip
 
     @property
