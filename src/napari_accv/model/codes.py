@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.clusters import squared_distances
+from napari_accv.model.jit import kernel, unsigned
 
 # Fields start this far inside [0, 1], where round-off cannot carry them out.
 _MARGIN = 1e-3
@@ -105,14 +106,23 @@ def _with_spares(of_phase: Array, contact: Array) -> Codes:
 
 def shared_borders(phases: Array, count: int, valid: Array | None = None) -> Array:
     """For each two phases, how many pairs of `valid` neighbours lie one in each."""
-    pairs = np.zeros(count * count)
-    for axis in range(phases.ndim):
-        before = (slice(None),) * axis
-        here, there = phases[*before, 1:], phases[*before, :-1]
-        differ = here != there
-        if valid is not None:
-            differ &= valid[*before, 1:] & valid[*before, :-1]
-        pair = (here * np.uint8(count) + there).take(np.flatnonzero(differ))
-        pairs += np.bincount(pair, minlength=count * count)
-    table = pairs.reshape(count, count)
-    return table + table.T
+    table = np.zeros((count + 1, count + 1))
+    phases = phases if valid is None else np.where(valid, phases, np.uint8(count))
+    _count_borders(np.ascontiguousarray(phases).reshape(-1, *phases.shape[-2:]), table)
+    return (table + table.T)[:count, :count]
+
+
+@kernel
+def _count_borders(phases: Array, table: Array) -> None:
+    planes, rows, columns = phases.shape
+    for z in range(planes):
+        for y in range(rows):
+            before, above = unsigned(max(z - 1, 0)), unsigned(max(y - 1, 0))
+            left = phases[z, y, 0]
+            for x in range(columns):
+                own, up, back = phases[z, y, x], phases[z, above, x], phases[before, y, x]
+                if (own ^ left) | (own ^ up) | (own ^ back):
+                    table[own, left] += own != left
+                    table[own, up] += own != up
+                    table[own, back] += own != back
+                left = own

@@ -11,7 +11,7 @@ from scipy import ndimage
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.image import Image
 from napari_accv.model.jit import kernel, unsigned
-from napari_accv.model.statistics import moments, principal_axes, project, quantile
+from napari_accv.model.statistics import moments, principal_axes, project, quantiles
 
 # The share of the pixels that lies beyond each end of the range, and the least range that is one.
 _TAIL, _FLAT = 0.001, 1e-9
@@ -26,7 +26,7 @@ _MOST_GAIN = 8.0
 # Noise below this share of the range may be boosted with them.
 _HARMLESS_NOISE = 0.03
 # A few hot pixels must not outweigh the rest of the image.
-_LOWEST, _HIGHEST = np.float32(-3), np.float32(4)
+_LOWEST, _HIGHEST, _ZERO = np.float32(-3), np.float32(4), np.float32(0)
 
 
 @dataclass(frozen=True)
@@ -82,16 +82,15 @@ def choose_features(image: Image, kind: str) -> FeatureMap:
     planes = _scaled(image.pixels, origin, unit)
     centre, covariance = moments(values := image.counted(planes))
     if covariance.trace() < _NARROW**2:
-        low, high = quantile(values, _TAIL), quantile(values, 1 - _TAIL)
+        low, high = quantiles(values.copy(), _TAIL, 1 - _TAIL)
         if high > low:  # hot pixels must not turn the axes
             centre, covariance = moments(values.clip(2 * low - high, 2 * high - low))
     spread, axes = principal_axes(covariance)
-    main = project(values, axes[0])
-    low, high = quantile(main, _TAIL), quantile(main, 1 - _TAIL)
+    low, high = quantiles(project(values, axes[0]), _TAIL, 1 - _TAIL)
     span = high - low if high - low > _FLAT else 1.0
     is_balanced = kind == "balanced" and high - low > _FLAT
     matrix, offset = axes if is_balanced else np.eye(len(axes)), np.zeros(len(axes))
-    noises = np.array([_noise(project(planes, row), image.valid) for row in matrix])
+    noises = _noises(planes, matrix, image.valid)
     if is_balanced:
         # Principal colour axes, with the faint ones boosted as far as their noise allows.
         allowed = max(noises[0], _HARMLESS_NOISE * span) / np.maximum(noises, 1e-12)
@@ -115,18 +114,39 @@ def _scaled(pixels: Array, origin: float, unit: float) -> Floats:
     return scaled.astype(np.float32, copy=False)
 
 
-def _noise(plane: Floats, valid: Array | None) -> float:
-    """From diagonal Haar details, which are zero on flat or sloping ground.
+def _noises(planes: Floats, axes: Array, valid: Array | None) -> Array:
+    """The noise along each axis, from diagonal Haar details: those are zero on sloping ground.
 
     It is the Gaussian deviation by their 70th percentile, which edges and clipping barely move.
     """
-    if min(plane.shape[-2:]) < 8:
-        return 0.0
-    grain = np.diff(np.diff(plane, axis=-2))
+    noises, (rows, columns) = np.zeros(len(axes)), planes.shape[-2:]
+    whole = None
     if valid is not None:
         pairs = valid[..., 1:, :] & valid[..., :-1, :]
-        grain = grain[pairs[..., 1:] & pairs[..., :-1]]
-    return quantile(np.abs(grain, out=grain), 0.7) / 2 / 1.036 if grain.size else 0.0
+        whole = (pairs[..., 1:] & pairs[..., :-1]).ravel()
+    if min(rows, columns) < 8 or (whole is not None and not whole.any()):
+        return noises
+    planes = planes.reshape(len(planes), -1, rows, columns)
+    grain = np.empty((planes.shape[1], rows - 1, columns - 1), np.float32)
+    for at, axis in enumerate(axes.astype(np.float32, order="C")):
+        _grain(planes, axis, grain)
+        noises[at] = quantiles(grain if whole is None else grain.ravel()[whole], 0.7)[0]
+    return noises / 2 / 1.036
+
+
+@kernel
+def _grain(planes: Floats, axis: Floats, out: Floats) -> None:
+    for z in range(len(out)):
+        for y in range(out.shape[1]):
+            for c in range(len(planes)):
+                weight = axis[c]
+                for x in range(out.shape[2]):
+                    right = unsigned(x + 1)
+                    above = planes[c, z, y, right] - planes[c, z, y, x]
+                    below = planes[c, z, y + 1, right] - planes[c, z, y + 1, x]
+                    out[z, y, x] = (out[z, y, x] if c else _ZERO) + weight * (below - above)
+            for x in range(out.shape[2]):
+                out[z, y, x] = abs(out[z, y, x])
 
 
 def denoise(features: Floats, blur: float, spacing: tuple[float, ...]) -> Floats:

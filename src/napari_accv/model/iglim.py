@@ -9,7 +9,7 @@ from napari_accv.errors import InputError
 from napari_accv.model.clusters import cluster, complete, nearest
 from napari_accv.model.image import Image, spread
 from napari_accv.model.jit import kernel, unsigned
-from napari_accv.model.statistics import quantile
+from napari_accv.model.statistics import quantiles
 from napari_accv.settings import Settings
 
 _SAMPLES = 1500
@@ -24,7 +24,8 @@ _EXP = tuple(np.float32(1 / x) for x in (1, 1, 2, 6, 24))
 def mark_edges(features: Floats, image: Image, settings: Settings) -> Array:
     """The pixels that may become seeds of phases."""
     strength = edge_strength(features, settings.kappa, signed=settings.start == "seeds")
-    return find_edges(strength, image, settings, quantile(image.counted(strength[None]), 0.5))
+    (texture,) = quantiles(image.counted(strength[None]).copy(), 0.5)
+    return find_edges(strength, image, settings, texture)
 
 
 def printed_centres(features: Floats, edges: Array, count: int) -> Array:

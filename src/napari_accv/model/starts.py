@@ -12,18 +12,23 @@ from napari_accv.model.clusters import nearest, squared_distances
 from napari_accv.model.codes import shared_borders
 from napari_accv.model.histogram import Histogram
 from napari_accv.model.image import Image
-from napari_accv.settings import Settings
+from napari_accv.model.jit import kernel
+from napari_accv.settings import MAX_PHASES, Settings
 
 #: Lloyd's rounds from the seeds' means to those of the start.
 RELAXING_ROUNDS = 12
 # K-means is tried this often on wider bins, and the best different answers again on the histogram.
-_TRIES, _WIDER, _FINALISTS, _MOST_ROUNDS = 24, 2.0, 6, 60
+_TRIES, _WIDER, _FINALISTS, _MOST_ROUNDS = 24, 3.0, 6, 60
+# Hard borders between bins or grey levels make false minima, which come and go with a few pixels.
+_BLEND = 0.6
 # Answers that differ in a smaller share of the pixels are one.
 _ALIKE = 0.03
 # A settled outline costs about this times sqrt(rate lam gap) for each pair of pixels that it parts.
 _TENSION = 0.1
 # Another start is worth offering if its energy is so near, and this share of the pixels differs.
 _NEAR, _WIDELY = 0.005, 0.15
+_DRAWS = np.random.default_rng(0).random((_TRIES, MAX_PHASES))
+_ZERO, _FAR = np.float32(0), np.float32(1e6)
 
 
 class Choice(NamedTuple):
@@ -42,7 +47,7 @@ def choose_centres(
         return Choice(histogram.colours.T.astype(float))
     fits = _fits(histogram, settings.phases)
     # What counts is where the seeds will lead: from their means to the start's.
-    seeded = histogram.relax(fits, 1, histogram.edges)[0]
+    seeded = histogram.relax(fits, 1, edges=True)[0]
     starts, errors = histogram.relax(seeded, RELAXING_ROUNDS)
     order = _different(starts, errors, histogram)
     # Energies compare only at one smoothness.
@@ -57,7 +62,7 @@ def choose_centres(
     best, *others = energy.argsort(kind="stable")
     for k in others:
         is_near = energy[k] <= energy[best] * (1 + _NEAR)
-        if is_near and _differences(starts[[best, k]], histogram)[1] > _WIDELY:
+        if is_near and _moved(histogram.groups(starts[[best, k]]), histogram)[1] > _WIDELY:
             return Choice(fits[best], fits[k])
     return Choice(fits[best])
 
@@ -67,36 +72,65 @@ def _fits(histogram: Histogram, count: int) -> Array:
     wide = histogram.coarser(_WIDER)
     wide = wide if len(wide.counts) > 8 * count else histogram
     tries = _scattered(wide, count)
-    tries[::3] = wide.relax(tries[::3], _MOST_ROUNDS, wide.edges)[0]
-    fits, errors = wide.relax(tries, _MOST_ROUNDS)
-    return histogram.relax(fits[_different(fits, errors, wide)], _MOST_ROUNDS)[0]
+    tries[::3] = wide.relax(tries[::3], _MOST_ROUNDS, edges=True)[0]
+    fits, errors = wide.relax(tries, _MOST_ROUNDS, blend=_BLEND)
+    return histogram.relax(fits[_different(fits, errors, wide)], _MOST_ROUNDS, blend=_BLEND)[0]
 
 
 def _scattered(histogram: Histogram, count: int) -> Array:
     """Sets of first centres by K-means++. Every other one heeds rare colours more."""
-    colours, centres = histogram.colours, []
-    weights = np.resize([histogram.counts, np.sqrt(histogram.counts)], (_TRIES, colours.shape[1]))
-    least = np.full(weights.shape, 1e3, np.float32)
-    for draw in np.random.default_rng(0).random((count, _TRIES, 1)):
-        running = (weights * least).cumsum(axis=1)
-        picked = colours[:, (running < draw * running[:, -1:]).sum(axis=1)]
-        centres.append(picked.T)
-        np.minimum(least, ((colours[:, None] - picked[..., None]) ** 2).sum(axis=0), out=least)
-    return np.stack(centres, axis=1).astype(float)
+    tries = np.empty((_TRIES, count, len(histogram.colours)))
+    weights = np.array([histogram.counts, np.sqrt(histogram.counts)], np.float32)
+    _draw_centres(histogram.colours, weights, _DRAWS, np.empty_like(weights), tries)
+    return tries
 
 
 def _different(fits: Array, errors: Array, histogram: Histogram) -> list[int]:
     """The indices of the best fits by rising error, without those that are like a better one."""
-    left, kept = errors.argsort(kind="stable"), list[int]()
+    groups, left, kept = histogram.groups(fits), errors.argsort(kind="stable"), list[int]()
     while left.size and len(kept) < _FINALISTS:
         kept.append(left[0])
-        left = left[_differences(fits[left], histogram) > _ALIKE]
+        left = left[_moved(groups[left], histogram) > _ALIKE] if left.size > 1 else left[1:]
     return kept
 
 
-def _differences(fits: Array, histogram: Histogram) -> Array:
-    """The share of the pixels that each fit groups otherwise than the first."""
-    count, groups = fits.shape[1], [nearest(histogram.colours, fit) for fit in fits]
-    tables = [np.bincount(groups[0] * count + own, histogram.counts, count**2) for own in groups]
-    shares = np.reshape(tables, (-1, count, count)) / histogram.counts.sum()
-    return np.asarray(1 - np.minimum(*(shares.max(axis=axis).sum(axis=1) for axis in (1, 2))))
+def _moved(groups: Array, histogram: Histogram) -> Array:
+    """The share of the pixels that each row groups otherwise than the first."""
+    shared = np.zeros((len(groups), count := int(groups.max()) + 1, count))
+    _count_pairs(groups, histogram.counts, shared)
+    kept = np.minimum(shared.max(axis=1).sum(axis=1), shared.max(axis=2).sum(axis=1))
+    return np.asarray(1 - kept / histogram.counts.sum())
+
+
+@kernel
+def _count_pairs(groups: Array, counts: Array, shared: Array) -> None:
+    for p in range(len(counts)):
+        for row in range(len(groups)):
+            shared[row, groups[0, p], groups[row, p]] += counts[p]
+
+
+@kernel
+def _draw_centres(
+    colours: Floats, weights: Floats, draws: Array, scratch: Floats, tries: Array
+) -> None:
+    """Each is a bin, as likely as its weight times its squared distance to those before."""
+    (features, size), own, least = colours.shape, 0, 1
+    for t in range(len(tries)):
+        kind = t % len(weights)
+        for p in range(size):
+            scratch[least, p] = _FAR
+        for k in range(tries.shape[1]):
+            total, picked = 0.0, 0
+            for p in range(size):
+                total += weights[kind, p] * scratch[least, p]
+            left = draws[t, k] * total - weights[kind, 0] * scratch[least, 0]
+            while left > 0 and picked < size - 1:
+                picked += 1
+                left -= weights[kind, picked] * scratch[least, picked]
+            for c in range(features):
+                tries[t, k, c] = centre = colours[c, picked]
+                for p in range(size):
+                    away = colours[c, p] - centre
+                    scratch[own, p] = (scratch[own, p] if c else _ZERO) + away * away
+            for p in range(size):
+                scratch[least, p] = min(scratch[least, p], scratch[own, p])

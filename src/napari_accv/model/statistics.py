@@ -11,10 +11,13 @@ from napari_accv.arrays import Array, Floats
 from napari_accv.model.jit import kernel
 
 
-def quantile(values: Floats, share: float) -> float:
-    """The value that has this share of all the others below it."""
-    rank = round(share * (values.size - 1))
-    return float(np.partition(values.ravel(), rank)[rank])
+def quantiles(values: Floats, *shares: float) -> list[float]:
+    """The values that have these shares of the others below them. `values` may be reordered."""
+    flat, found = values.ravel(), []
+    for share in shares:  # one at a time is the faster way
+        flat.partition(rank := round(share * (flat.size - 1)))
+        found.append(float(flat[rank]))
+    return found
 
 
 def moments(values: Floats) -> tuple[Array, Array]:
