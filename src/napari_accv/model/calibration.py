@@ -36,6 +36,12 @@ def closest_gap(means: Array) -> float:
     return max(float(gaps.min()), 1e-10) if gaps.size else 1.0
 
 
+def typical_rate(noise: float, texture: float, settings: Settings) -> float:
+    """The diffusion rate if the phases are well apart. Unlike the real one, it suits any start."""
+    variance = max(noise**2, texture)
+    return _rate(5 * variance, 1 / 5, settings)
+
+
 def choose_smoothing(
     means: Array, noise: float, texture: float, settings: Settings
 ) -> tuple[float, int]:
@@ -45,12 +51,15 @@ def choose_smoothing(
     or the `texture` (the variance within phases), whichever is larger.
     """
     gap = closest_gap(means)
-    noisiness = min(max(noise**2, texture) / gap, 3.0)
-    rate = settings.lam * gap * settings.smoothness * (0.05 + 10 * noisiness + 10 * noisiness**2)
-    if settings.h is not None:
-        rate = 2 * settings.eps / settings.h**2
+    rate = _rate(gap, min(max(noise**2, texture) / gap, 3.0), settings)
     levels = settings.coarse_levels
     if levels is None:
         outline_width = np.sqrt(rate / (settings.lam * gap))
         levels = 1 if outline_width < 3 else 2
     return rate, levels
+
+
+def _rate(gap: float, noisiness: float, settings: Settings) -> float:
+    if settings.h is not None:
+        return 2 * settings.eps / settings.h**2
+    return settings.lam * gap * settings.smoothness * (0.05 + 10 * noisiness + 10 * noisiness**2)

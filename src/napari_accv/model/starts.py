@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.model.calibration import choose_smoothing
+from napari_accv.model.calibration import typical_rate
 from napari_accv.model.clusters import nearest, squared_distances
 from napari_accv.model.codes import shared_borders
 from napari_accv.model.histogram import Histogram
@@ -21,12 +21,14 @@ RELAXING_ROUNDS = 12
 _TRIES, _WIDER, _FINALISTS, _MOST_ROUNDS = 24, 3.0, 6, 60
 # Hard borders between bins or grey levels make false minima, which come and go with a few pixels.
 _BLEND = 0.6
+# The tries take turns to weigh a bin by these powers of its count, so small objects get centres.
+_POWERS = (1, 0.5, 0.25, 0)
 # Answers that differ in a smaller share of the pixels are one.
 _ALIKE = 0.03
 # A settled outline costs about this times sqrt(rate lam gap) for each pair of pixels that it parts.
 _TENSION = 0.1
 # Another start is worth offering if its energy is so near, and this share of the pixels differs.
-_NEAR, _WIDELY = 0.005, 0.15
+_NEAR, _WIDELY = 0.003, 0.15
 _DRAWS = np.random.default_rng(0).random((_TRIES, MAX_PHASES))
 _ZERO, _FAR = np.float32(0), np.float32(1e6)
 
@@ -51,7 +53,7 @@ def choose_centres(
     starts, errors = histogram.relax(seeded, RELAXING_ROUNDS)
     order = _different(starts, errors, histogram)
     # Energies compare only at one smoothness.
-    rate = choose_smoothing(starts[order[0]], noise, errors[order[0]], settings)[0]
+    rate = typical_rate(noise, errors.min(), settings)
     energy = np.full(len(fits), np.inf)
     for k in order:
         if (fit := settings.lam * errors[k]) > energy.min() * (1 + _NEAR):
@@ -78,10 +80,10 @@ def _fits(histogram: Histogram, count: int) -> Array:
 
 
 def _scattered(histogram: Histogram, count: int) -> Array:
-    """Sets of first centres by K-means++. Every other one heeds rare colours more."""
+    """Sets of first centres by K-means++. Most heed rare colours more than their pixels would."""
     tries = np.empty((_TRIES, count, len(histogram.colours)))
-    weights = np.array([histogram.counts, np.sqrt(histogram.counts)], np.float32)
-    _draw_centres(histogram.colours, weights, _DRAWS, np.empty_like(weights), tries)
+    weights = (histogram.counts ** np.array(_POWERS)[:, None]).astype(np.float32)
+    _draw_centres(histogram.colours, weights, _DRAWS, np.empty_like(weights[:2]), tries)
     return tries
 
 
