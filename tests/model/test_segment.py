@@ -10,6 +10,12 @@ from napari_accv import synthetic
 from napari_accv.settings import PRESETS
 
 
+def last_state(image, **arguments):
+    """`segment`'s result as a snapshot, which still has the solver's own state."""
+    *_, state = accv.iterate(image, **arguments)
+    return state
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("colour", [False, True])
 @pytest.mark.parametrize("phases", [2, 3, 4, 6, 8, 16])
@@ -38,7 +44,7 @@ def test_noise(picture, variance):
 )
 def test_noisy_outlines_keep_no_slivers_and_stay_near_the_fields(picture, least):
     image, true = picture(0.05)
-    result = accv.segment(image)
+    result = last_state(image)
     assert pixel_accuracy(result.labels, true) >= least
     cut = result.calibration.codes.decode(result.fields) + 1
     assert 0 < (cut != result.labels).mean() < 0.005
@@ -47,7 +53,7 @@ def test_noisy_outlines_keep_no_slivers_and_stay_near_the_fields(picture, least)
 def test_many_channels_give_the_energy_of_the_reference():
     rng = np.random.default_rng(0)
     image = synthetic.paint(synthetic.shape_labels(3, 40), rng.random((3, 7)), 0.001)
-    result = accv.segment(image, phases=3, channel_axis=-1)
+    result = last_state(image, phases=3, channel_axis=-1)
     reference, fields = reference_for(result, accv.Settings())[0], result.fields.astype(float)
     np.testing.assert_allclose(result.state.term.means, reference.means(fields), atol=1e-5)
     expected = reference.energy(fields, result.state.term.means)
@@ -112,7 +118,7 @@ def test_bounds_energy_and_phase_count_hold_for_any_settings(seed, shape, chosen
 
 
 def test_fast_path_ends_within_a_percent_of_the_converged_reference():
-    result = accv.segment(synthetic.six_colours(0.01, size=100)[0], phases=6)
+    result = last_state(synthetic.six_colours(0.01, size=100)[0], phases=6)
     reference, start = reference_for(result, accv.Settings())
     assert result.energy[-1] == pytest.approx(reference.solve(start)[1], rel=0.01)
 
@@ -121,7 +127,7 @@ def test_fast_path_ends_within_a_percent_of_the_converged_reference():
 def test_the_papers_presets_evolve_from_the_seeds(name):
     preset = accv.Settings.preset(name).replace(max_iterations=5)
     image, _ = synthetic.six_colours(size=80)
-    result = accv.segment(image, settings=preset)
+    result = last_state(image, settings=preset)
     reference, start = reference_for(result, preset)
     assert result.energy[-1] < 0.7 * reference.energy(start, reference.means(start))
     assert result.labels.max() == preset.phases

@@ -28,7 +28,7 @@ _ALIKE = 0.03
 # A settled outline costs about this times sqrt(rate lam gap) for each pair of pixels that it parts.
 _TENSION = 0.1
 # Another start is worth offering if its energy is so near, and this share of the pixels differs.
-_NEAR, _WIDELY = 0.003, 0.15
+_NEAR, _WIDELY = 0.005, 0.15
 _DRAWS = np.random.default_rng(0).random((_TRIES, MAX_PHASES))
 _ZERO, _FAR = np.float32(0), np.float32(1e6)
 
