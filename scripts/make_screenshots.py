@@ -114,6 +114,8 @@ def main(slide):
     slide.mkdir()
     for number, pixels in enumerate(itertools.islice(crowded_fields(), FIELDS), start=1):
         Image.fromarray(pixels).save(slide / f"field-{number}.png")
+    from benchmarks.objects import simulate
+
     tour = Tour()
     viewer, panel, session = tour.viewer, tour.panel, tour.panel.session
     panel.folder.open(slide)
@@ -160,6 +162,16 @@ def main(slide):
     panel.mend.tools["split"].click()
     tour.keep("mend")
     panel.folder.folder.finish()
+
+    viewer.theme = "dark"
+    viewer.layers.clear()
+    viewer.add_image(simulate(0)[0], name="simulated nuclei")
+    panel.cells.numbers.value = False
+    panel.controls.boxes["phases"].value = 2
+    tour.press(panel.objects.find)
+    tour.open_tab("Objects")
+    viewer.reset_view()
+    tour.keep("objects")
     viewer.close()
 
 

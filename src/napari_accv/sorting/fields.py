@@ -20,7 +20,7 @@ _FIELD_SIDE = 2048
 
 def sortable(result: Any) -> ObjectSet:
     """The set that is sorted, or an error that says why there is none."""
-    if not isinstance(result, Result) or (counted := result.counted) is None:
+    if not isinstance(result, Result) or not result.sets:
         raise InputError(
             "Kinds need the result of segment_smear, find_objects or measure, not a "
             f"{type(result).__name__}; pass that."

@@ -127,3 +127,33 @@ def test_a_volumes_objects_are_measured_and_visited(user, viewer, nuclei):
     assert viewer.dims.current_step[0] == 2
     user.layer("objects").data_setitem(np.nonzero(labels == 1), 0)
     user.wait(lambda: len(user.panel.cells.table) == 2)
+
+
+def test_objects_are_sorted_into_kinds(user, viewer, nuclei):
+    dim = np.where(np.indices(nuclei[0].shape)[0] > 45, nuclei[0] // 2 + 15, nuclei[0])
+    viewer.add_image(dim)
+    viewer.add_labels(nuclei[1])
+    user.press("Measure masks")
+    tab, found = user.panel.kinds, user.panel.session.found
+    user.panel.tabs.setCurrentIndex(3)
+    try:
+        tab.sorter.store.change(
+            lambda kinds: kinds.add_all(found, {10: "live", 20: "live", 40: "dead", 60: "dead"})
+        )
+        user.wait(lambda: "kind" in user.panel.cells.table and tab.gallery.cells)
+        assert user.panel.cells.table["kind"].tolist() == ["live"] * 3 + ["dead"] * 3
+        assert len(tab.gallery.cells.places) == 6 and not tab.gallery.grab().isNull()
+    finally:
+        tab.sorter.store.replace(None)
+
+
+def test_the_other_result_of_a_close_call_is_offered(user, viewer):
+    stripes = np.tile(np.repeat([0, 0.5, 1], 20), (40, 1))
+    viewer.add_image(stripes)
+    user.panel.controls.boxes["phases"].value = 2
+    user.press("Run")
+    first = user.layer("phases").data[0, 30]
+    assert "almost as well" in user.panel.counts.warnings.text()
+    user.press("Other result")
+    assert user.layer("phases").data[0, 30] == 3 - first
+    assert not user.panel.counts.warnings.text()

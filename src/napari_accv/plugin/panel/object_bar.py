@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 
+from napari_accv.arrays import Array
 from napari_accv.errors import InputError
+from napari_accv.plugin.document.document import Painting
 from napari_accv.plugin.panel import dialogs
 from napari_accv.plugin.panel.building_blocks import button, row
 from napari_accv.plugin.panel.session import Session
@@ -33,7 +35,11 @@ class ObjectBar:
             "Refine", "Let the solver redraw the selected masks, or the objects. Ids are kept.",
             guarded(lambda: self._measure(refine=True)),
         )  # fmt: skip
-        self.container = row(self.find, self.measure, self.refine)
+        self.other = button(
+            "Other result", "Run again from the seeds of the other result that fits as well.",
+            guarded(self._run_other),
+        )  # fmt: skip
+        self.container = row(self.find, self.measure, self.refine, self.other)
         session.synced.connect(self._sync)
 
     @property
@@ -43,13 +49,31 @@ class ObjectBar:
         is_own = isinstance(layer, Labels) and layer not in self._session.layers.values()
         return layer if is_own else None
 
+    @property
+    def _other_seeds(self) -> Array | None:
+        result = self._session.document.result
+        return result.other_seeds if isinstance(result, Phases) else None
+
+    def _run_other(self) -> None:
+        """They count as the user's own seeds, which Initialize or Clear strokes takes back."""
+        view = self._session.current_view()
+        if (seeds := self._other_seeds) is not None:
+            window, settings = (
+                view.document.finished_result().place.window,
+                self._session.controls.settings,
+            )
+            painting = Painting(seeds.reshape(window.layer_shape), window, "phases", settings, True)
+            list(view.set_painting("seeds", painting))
+            self._session.run()
+
     def _sync(self) -> None:
         session, task = self._session, self._session.runner.task
         is_phases = session.inputs.mode.value == "phases"
         self.container.native.setHidden(not (is_phases or self._masks))
         self.find.native.setHidden(not is_phases)
         is_free = session.view is not None and (task is None or task.kind in ("seeds", "preview"))
-        self.find.enabled = self.measure.enabled = is_free
+        self.other.native.setHidden(not is_phases or self._other_seeds is None)
+        self.find.enabled = self.measure.enabled = self.other.enabled = is_free
         self.refine.enabled = is_free and bool(self._masks or (is_phases and session.found))
 
     def _find(self) -> None:

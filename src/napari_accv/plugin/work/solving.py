@@ -129,6 +129,6 @@ def _ending(request: Request, done: Mapping[int, Result], iterations: int) -> st
     if not all(result.converged for result in done.values()):
         return "Not converged at the iteration limit; raise it among the paper's parameters."
     if any(result.warnings for result in done.values()):
-        return "Converged, but the counts are in doubt."
+        return "Converged, but the result is in doubt."
     is_one_solve = request.mode == "phases" and not request.source.is_stack
     return f"Converged at iteration {iterations}." if is_one_solve else "Converged."

@@ -69,6 +69,7 @@ class MendingTools(ABC):
     def __init__(self, result: Result, number: int = 0) -> None:
         self.result, self._number, self.plane = result, number, result.planes[number]
         self._shape, self._set = self.plane.shape, next(iter(self.plane.labels))
+        self._noun = result.counted.key
         if len(self._shape) > 2:
             raise InputError("The objects of a volume are mended by painting on their layer.")
         self.diameter = result.cell_diameter or float(max(self._shape))
@@ -76,7 +77,7 @@ class MendingTools(ABC):
     def split(self, stroke: ArrayLike) -> Mended:
         """Cut a cell along a line across it, or with a click at its waist."""
         line = self._checked(stroke)
-        crossed = self._under(line, "draw a line across the cell that should be two")
+        crossed = self._under(line, f"draw a line across the {self._noun} that should be two")
         if len(line) == 1:
             item = next(iter(crossed))
             if (waist := waist_of(item.outline)) is None:
@@ -110,23 +111,23 @@ class MendingTools(ABC):
         if len(beside := objects_along(self.plane, around.reshape(-1, 2))) > 1:
             raise InputError(
                 f"{_list(beside)} are separate already, and the line crosses none of them; draw "
-                "it across the cell that should be two."
+                f"it across the {self._noun} that should be two."
             )
         grazed = next(iter(crossed))
-        raise InputError(f"The line only grazes {grazed}; draw it right across the cell.")
+        raise InputError(f"The line only grazes {grazed}; draw it right across the {self._noun}.")
 
     def merge(self, stroke: ArrayLike) -> Mended:
         """Join the cells along a stroke, or with a click the two that meet there."""
         line, gap = self._checked(stroke), _WIDEST_GAP * self.diameter
-        advice = "drag from one part of the cell into the other"
+        advice = f"drag from one part of the {self._noun} into the other"
         old = self._nearest_two(line[0], gap) if len(line) == 1 else self._meant(line, advice)
         if len(old) < 2:
-            only = f"Only {old[0]} is there" if old else "There is no cell there"
+            only = f"Only {old[0]} is there" if old else f"There is no {self._noun} there"
             raise InputError(f"{only}; {advice}.")
         outlines = [item.outline for item in old]
         self._check_width(np.vstack(outlines))
         if (outline := joined_outline(outlines, self._shape, gap)) is None:
-            raise InputError(f"{_list(old)} do not touch, so they cannot be one cell.")
+            raise InputError(f"{_list(old)} do not touch, so they cannot be one {self._noun}.")
         # A white cell's cytoplasm can pass for a red cell, and any fragment for a platelet.
         first = min((item.type for item in old), key=list(object_types().values()).index)
         largest = max(
@@ -157,13 +158,13 @@ class MendingTools(ABC):
         if len(line) == 1:
             if there := objects_along(self.plane, pixels_of(line)):
                 raise InputError(
-                    f"{_list(there)} is there already; click where the missed cell lies alone, or "
-                    "draw round it."
+                    f"{_list(there)} is there already; click where the missed {self._noun} lies "
+                    "alone, or draw round it."
                 )
             site = self.site([line])
             if (found := site.find_outline(line[0])) is None:
                 raise InputError(
-                    "No cell's edge shows around that point; draw round the cell instead."
+                    f"No {self._noun}'s edge shows around that point; draw round it instead."
                 )
             object_type, outline = found
         else:
@@ -171,7 +172,9 @@ class MendingTools(ABC):
             inside = filled(polygon_mask(line, box))
             is_open = np.hypot(*(line[0] - line[-1])) > _OPEN_LOOP * lengths_along(line)[-1]
             if is_open or inside.sum() < (_CLICK * self.diameter) ** 2:
-                raise InputError("That line encloses nothing; click on the cell, or draw round it.")
+                raise InputError(
+                    f"That line encloses nothing; click on the {self._noun}, or draw round it."
+                )
             outline = trace_mask(inside) + corner(box)
             site = self.site([outline])
             object_type = site.guess_type(outline)
@@ -215,8 +218,8 @@ class MendingTools(ABC):
         hidden = draft.exchange(old, new)
         if unseen := [item for item in hidden if item in new]:
             raise InputError(
-                f"That {unseen[0].type.name} would be wholly hidden by other cells, so nothing "
-                "was changed."
+                f"That {unseen[0].type.name} would be wholly hidden by other {self._noun}s, so "
+                "nothing was changed."
             )
         if hidden:
             said += f" That covers all of {_list(hidden).lower()}, now removed."
@@ -245,7 +248,7 @@ class MendingTools(ABC):
     def _under(self, line: Array, advice: str) -> dict[Object, int]:
         """A stroke that runs over a parent means the parent, and not what lies in it."""
         if not (crossed := objects_along(self.plane, pixels_of(line))):
-            raise InputError(f"There is no cell there; {advice}.")
+            raise InputError(f"There is no {self._noun} there; {advice}.")
         level = self.plane.siblings(next(iter(crossed)).set)
         return {item: count for item, count in crossed.items() if item.set in level}
 
