@@ -222,7 +222,7 @@ def find_objects(
     Parameters
     ----------
     result
-        From `segment`, of a plane or a volume.
+        From `segment`, of a plane or a volume. A dask plane is done in tiles, with lazy labels.
     phases
         Those that the objects are made of. By default, every phase but the background's.
     min_size, max_size
@@ -257,6 +257,10 @@ def find_objects(
         min_size=min_size or None, max_size=max_size, holes="fill" if fill_holes else "keep",
     )  # fmt: skip
     size = result.pixel_size if pixel_size is None else pixel_size
+    if _is_lazy(result.classes):
+        from napari_accv.tiles.tiled_objects import find_tiled_objects
+
+        return find_tiled_objects(result, settings, size)
     return with_objects(result, settings).with_pixel_size(size)
 
 
@@ -277,7 +281,7 @@ def measure(
     Parameters
     ----------
     image, mask, channel_axis, axes, spacing, settings
-        As for `segment`.
+        As for `segment`, but a dask array is read whole, and must fit in memory.
     labels
         A label image or a binary mask of the image's size; or a file of one, of ImageJ ROIs, or
         of QuPath's GeoJSON. Ids are kept.
@@ -301,7 +305,15 @@ def measure(
 
     if axes is None and channel_axis is None and np.ndim(labels) == np.ndim(image) == 3:  # type: ignore[arg-type]
         axes = "ZYX"  # the labels say that it is a volume
-    checked = check_image(image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing)
+    if _is_lazy(image):
+        from napari_accv.tiles.lazy_image import Scene
+
+        scene = Scene.from_arguments(image, mask, channel_axis, axes, spacing)
+        checked = scene.in_memory("measure masks on")[1][0]
+    else:
+        checked = check_image(
+            image, mask=mask, channel_axis=channel_axis, axes=axes, spacing=spacing
+        )
     if isinstance(labels, str | os.PathLike):
         from napari_accv.io.masks import read_masks
 
@@ -313,7 +325,7 @@ def measure(
     return result.with_pixel_size(pixel_size)
 
 
-def _is_lazy(image: ArrayLike, *paintings: object) -> bool:
+def _is_lazy(image: object, *paintings: object) -> bool:
     if not type(image).__module__.startswith("dask."):
         return False
     if any(painting is not None for painting in paintings):

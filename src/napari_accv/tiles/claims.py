@@ -1,4 +1,4 @@
-"""One tile of a smear, solved and measured: the objects that it lays claim to."""
+"""One tile, solved and measured: the objects that it lays claim to."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from PIL import Image as Bitmap
 from napari_accv.arrays import Array
 from napari_accv.geometry.polygons import Packed
 from napari_accv.model.image import Image
-from napari_accv.result.modes import Smear
 from napari_accv.result.place import PixelSize
+from napari_accv.result.result import Result
 from napari_accv.result.sets import SETS
 from napari_accv.settings import Settings
 from napari_accv.smear.detect.prediction import SmearCalibration
@@ -22,7 +22,7 @@ from napari_accv.tiles.lazy_image import as_image
 from napari_accv.tiles.spool import Spool, Spooled
 from napari_accv.tiles.tiling import Index, Tiling
 
-# In red-cell diameters. Two tiles see a centre at slightly different places, so each claims what
+# In usual diameters. Two tiles see a centre at slightly different places, so each claims what
 # lies a little beyond its core, and what lies not far within it may have a rival.
 _SLACK, _CONTESTED = 0.5, 1.5
 # Glass is judged in blocks as wide as a small platelet, compared across a cell's blurred edge.
@@ -86,55 +86,60 @@ class TileSolver:
         smear = solve_smear(
             image, self.settings, pixel_size=self.pixel_size, calibration=self.calibration
         )
-        return self._claims(index, smear)
+        return claims_of(smear, self.tiling, index, self.cell_diameter, self.spool)
 
-    def _claims(self, index: Index, smear: Smear) -> Claims:
-        corner = np.array([side.start for side in self.tiling.window(index)[-2:]])
-        tables: dict[str, pd.DataFrame] = {}
-        numbers: dict[str, range] = {}
-        hosts, outlines, contested, runs = {}, list[Array](), [], []
-        for name, own in smear.sets.items():
-            table = own.table.copy()
-            table[["y_px", "x_px"]] += corner
-            depths = self._depths(index, table[["y_px", "x_px"]].to_numpy())
-            is_claimed = depths > -_SLACK * self.cell_diameter
-            if (parent := SETS[name].parent) is not None:  # a child goes with its parent
-                key = SETS[parent].key
-                rows = pd.Index(tables[parent][key]).get_indexer(table[key])
-                is_claimed, depths = rows >= 0, np.full(len(table), np.inf)
-                hosts[name] = numbers[parent].start + rows[is_claimed]
-            table = tables[name] = table[is_claimed]
-            ids, first = table[SETS[name].key], len(outlines)
-            outlines += [own.outlines[x] for x in ids.tolist()]
-            numbers[name], found = range(first, len(outlines)), np.zeros(len(ids), BORDER_CLAIM)
-            found["number"], found["depth"] = numbers[name], depths[is_claimed]
-            found["centre"], found["is_white"] = (
-                table[["y_px", "x_px"]],
-                table.get("type") == "white",
-            )
-            found = found[found["depth"] < _CONTESTED * self.cell_diameter]
-            found["diameter"] = [np.ptp(outlines[n], axis=0).mean() for n in found["number"]]
-            contested.append(found)
-            runs.append(_runs(own.labels, smear.classes, ids, first, corner))
-        (points, starts), keep = Packed.of(outlines), self.spool.keep
-        return Claims(
-            numbers, hosts, np.concatenate(contested),
-            keep(Runs(*map(np.concatenate, zip(*runs, strict=True)))),
-            {name: keep(table) for name, table in tables.items()},
-            keep(Packed(points.astype(np.float32), starts)),
-            smear.run_warnings, smear.provenance.pixels[0],
-        )  # fmt: skip
 
-    def _depths(self, index: Index, centres: Array) -> Array:
-        """How far inside the core each centre lies; the image's own border does not count."""
-        depths = np.full(len(centres), np.inf)
-        cores, sizes = self.tiling.core(index)[-2:], self.tiling.shape[-2:]
-        for along, core, size in zip(centres.T + 0.5, cores, sizes, strict=True):
-            if core.start > 0:
-                depths = np.minimum(depths, along - core.start)
-            if core.stop < size:
-                depths = np.minimum(depths, core.stop - along)
-        return depths
+def claims_of(
+    result: Result, tiling: Tiling, index: Index, diameter: float, spool: Spool
+) -> Claims:
+    """From the result of a tile's window. `diameter` is that of the usual cell or object."""
+    corner = np.array([side.start for side in tiling.window(index)[-2:]])
+    tables: dict[str, pd.DataFrame] = {}
+    numbers: dict[str, range] = {}
+    hosts, outlines, contested, runs = {}, list[Array](), [], []
+    for name, own in result.sets.items():
+        table = own.table.copy()
+        table[["y_px", "x_px"]] += corner
+        depths = _depths(tiling, index, table[["y_px", "x_px"]].to_numpy())
+        is_claimed = depths > -_SLACK * diameter
+        if (parent := SETS[name].parent) is not None:  # a child goes with its parent
+            key = SETS[parent].key
+            rows = pd.Index(tables[parent][key]).get_indexer(table[key])
+            is_claimed, depths = rows >= 0, np.full(len(table), np.inf)
+            hosts[name] = numbers[parent].start + rows[is_claimed]
+        table = tables[name] = table[is_claimed]
+        ids, first = table[SETS[name].key], len(outlines)
+        outlines += [own.outlines[x] for x in ids.tolist()]
+        numbers[name], found = range(first, len(outlines)), np.zeros(len(ids), BORDER_CLAIM)
+        found["number"], found["depth"] = numbers[name], depths[is_claimed]
+        found["centre"], found["is_white"] = (
+            table[["y_px", "x_px"]],
+            table.get("type") == "white",
+        )
+        found = found[found["depth"] < _CONTESTED * diameter]
+        found["diameter"] = [np.ptp(outlines[n], axis=0).mean() for n in found["number"]]
+        contested.append(found)
+        runs.append(_runs(own.labels, result.classes, ids, first, corner))
+    (points, starts), keep = Packed.of(outlines), spool.keep
+    return Claims(
+        numbers, hosts, np.concatenate(contested),
+        keep(Runs(*map(np.concatenate, zip(*runs, strict=True)))),
+        {name: keep(table) for name, table in tables.items()},
+        keep(Packed(points.astype(np.float32), starts)),
+        result.run_warnings, result.provenance.pixels[0],
+    )  # fmt: skip
+
+
+def _depths(tiling: Tiling, index: Index, centres: Array) -> Array:
+    """How far inside the core each centre lies; the image's own border does not count."""
+    depths = np.full(len(centres), np.inf)
+    cores, sizes = tiling.core(index)[-2:], tiling.shape[-2:]
+    for along, core, size in zip(centres.T + 0.5, cores, sizes, strict=True):
+        if core.start > 0:
+            depths = np.minimum(depths, along - core.start)
+        if core.stop < size:
+            depths = np.minimum(depths, core.stop - along)
+    return depths
 
 
 def is_bare_glass(image: Image, cell_diameter: float, stain: Array | None) -> bool:

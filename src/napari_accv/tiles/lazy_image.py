@@ -14,6 +14,8 @@ import numpy as np
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.model.image import Image, channels_last, check_image
+from napari_accv.result.place import Place, Window
+from napari_accv.tiles.limits import fits_measuring, fits_whole
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,23 @@ class Scene:
         opaque = image[..., 3] > 0
         mask = opaque if self.mask is None else self.mask & opaque
         return replace(self, mask=mask) if mask.any() else self
+
+    def in_memory(self, task: str, *, is_solved: bool = False) -> tuple[Place, dict[int, Image]]:
+        """Each plane that has any pixel to count, for a `task` that cannot be done in tiles."""
+        if not fits_measuring(self.shape) or (is_solved and not fits_whole(self.space)):
+            raise InputError(
+                f"An image of shape {self.shape} is too large to {task} in one piece, and that "
+                "cannot be done in tiles; crop it, or use a smaller copy."
+            )
+        place = Place(Window.whole(self.shape), tuple(range(len(self.planes), len(self.shape))))
+        pixels, mask = dask.compute(self.pixels, self.mask)
+        images = {}
+        for number, at in enumerate(np.ndindex(self.planes)):
+            if image := as_image(pixels[at], None if mask is None else mask[at], self.spacing):
+                images[number] = image
+        if not images:
+            raise InputError("No finite pixel was found inside the mask; enlarge the mask.")
+        return place, images
 
     @property
     def image(self) -> Image:

@@ -11,6 +11,7 @@ import psutil
 
 #: What a solve in one piece may take.
 BYTES_A_PIXEL = 150
+_MEASURING_BYTES = 50
 #: So many pixels are solved at once without a second thought about memory.
 MODEST_PIXELS = 2**23
 #: A 20-megapixel photograph is still solved in one piece, exactly as in the viewer.
@@ -26,6 +27,11 @@ def fits_whole(shape: Sequence[int]) -> bool:
     """Whether to solve an ordinary file whole, in at most half of this machine's memory."""
     affordable = psutil.virtual_memory().total // 2 // BYTES_A_PIXEL
     return is_modest(shape) or math.prod(shape) <= min(MOST_WHOLE_PIXELS, affordable)
+
+
+def fits_measuring(shape: Sequence[int]) -> bool:
+    """Whether an image and its objects can be held, in at most half of this machine's memory."""
+    return math.prod(shape) * _MEASURING_BYTES <= int(psutil.virtual_memory().total) // 2
 
 
 def release_freed_memory() -> None:

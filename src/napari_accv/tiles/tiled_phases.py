@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -30,7 +30,16 @@ _MOST_MARGIN = {2: 256, 3: 32}
 _MARGIN_IN_OUTLINE_WIDTHS = 12
 
 
-def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> Phases:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TiledPhases(Phases):
+    """Phases whose labels are a dask array, with what it takes to find their objects in tiles."""
+
+    scene: Scene
+    #: The picture that they were calibrated on, solved.
+    sample: Phases
+
+
+def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> TiledPhases:
     """Calibrate now, on a sample, and leave the tiles for later. A `side` forces tiles.
 
     `means`, `energy`, `converged` and the digest of the pixels are those of the sample.
@@ -41,11 +50,14 @@ def segment_tiles(scene: Scene, settings: Settings, side: int | None = None) -> 
     margin = _LEAST_MARGIN + _MARGIN_IN_OUTLINE_WIDTHS * width + 3 * calibration.blur
     tiling = Tiling.of(scene, min(margin, _MOST_MARGIN[len(scene.spacing)]), side)
 
-    def lazy(labels: Any, fields: Any) -> Phases:
-        plane = Plane(labels, image=scene.image, phase_fields=fields)
-        return replace(
-            Phases.of(sample, settings), planes={0: plane}, place=Place.whole(scene.shape)
-        )
+    def lazy(labels: Any, fields: Any) -> TiledPhases:
+        own = Phases.of(sample, settings)
+        own = replace(own, planes={0: replace(own.planes[0], phase_fields=None)})
+        return TiledPhases(
+            {0: Plane(labels, image=scene.image, phase_fields=fields)}, Place.whole(scene.shape),
+            own.provenance, run_warnings=own.run_warnings, converged=own.converged,
+            means=own.means, energy=own.energy, scene=scene, sample=own,
+        )  # fmt: skip
 
     is_solved = sample.labels.shape == scene.shape and is_modest(scene.shape)
     if is_solved and side is None:

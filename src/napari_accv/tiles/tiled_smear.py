@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from napari_accv.errors import InputError
 from napari_accv.result.modes import Smear
 from napari_accv.result.place import PixelSize, Place, check_pixel_size
-from napari_accv.result.plane import Plane
 from napari_accv.result.provenance import Provenance
-from napari_accv.result.sets import sets_of
 from napari_accv.settings import Settings
 from napari_accv.smear.detect.network import load_network
 from napari_accv.smear.detect.prediction import SmearCalibration
@@ -26,7 +20,8 @@ from napari_accv.tiles.limits import release_freed_memory
 from napari_accv.tiles.ownership import TileObjects, share_out
 from napari_accv.tiles.spool import Spool
 from napari_accv.tiles.stacks import calibrate_cells
-from napari_accv.tiles.stitching import StitchedOutlines, stitched_labels, stitched_table
+from napari_accv.tiles.stitching import stitched_labels
+from napari_accv.tiles.tiled_result import Tiled, stitched_plane, tile_warnings
 from napari_accv.tiles.tiling import Tiling
 
 # In red-cell diameters. The largest white cell, centred on a core's edge, reaches 1.5 beyond it.
@@ -41,26 +36,8 @@ _USUAL_DIAMETER = 56.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TiledSmear(Smear):
-    """Its labels are dask arrays, and its tiles' rows wait in a temporary file until read.
-
-    Places are in the whole plane. Stacks get a column `plane`, counted from 0 in C order.
-    """
-
-    tiling: Tiling
-    tiles: list[TileObjects]
-
-    def with_pixel_size(self, pixel_size: PixelSize | None) -> Self:
-        raise InputError(
-            "Tiles are measured as they are solved; give segment_smear the pixel size."
-        )
-
-    def _measured(self, name: str) -> pd.DataFrame:
-        ids = np.zeros((2, 2), np.int32)
-        empty = Plane.from_labels(ids, dict.fromkeys(sets_of("smear"), ids)).rows(
-            name, self.pixel_size
-        )
-        return stitched_table(self.tiling, self.tiles, name, empty)
+class TiledSmear(Tiled, Smear):
+    """A smear whose labels are dask arrays."""
 
 
 def segment_smear_tiles(
@@ -79,13 +56,8 @@ def segment_smear_tiles(
     load_network.cache_clear()  # it keeps its buffers, for each thread that ran it
     release_freed_memory()
     tiles = share_out({index: own for index, own in np.ndenumerate(solved) if own is not None})
-    warnings = (*_scale_warnings(found, tiles), *_tile_warnings(tiling, tiles))
-    plane = Plane(
-        stitched_labels(tiling, tiles, None),
-        {name: stitched_labels(tiling, tiles, name) for name in sets_of("smear")},
-        {name: StitchedOutlines(tiling, tiles, name) for name in sets_of("smear")},
-        image=scene.image,
-    )
+    warnings = (*_scale_warnings(found, tiles), *tile_warnings(tiling, tiles))
+    plane = stitched_plane(stitched_labels(tiling, tiles, None), "smear", scene, tiling, tiles)
     # From what was read anyway: a slide is not read twice.
     seen = [tile.claims.pixel_digest for tile in tiles]
     digest = hashlib.sha256(repr([scene.shape, *seen]).encode()).hexdigest()
@@ -104,23 +76,3 @@ def _scale_warnings(calibration: SmearCalibration, tiles: list[TileObjects]) -> 
             f"{_USUAL_DIAMETER:.0f} pixels across. Set the red cell size if that is wrong.",
         )
     return calibration.warnings
-
-
-def _tile_warnings(tiling: Tiling, tiles: list[TileObjects]) -> list[str]:
-    """Each warning once, with where to look unless it holds for all that is not bare glass."""
-    warned = defaultdict(list)
-    for tile in tiles:
-        for warning in tile.claims.warnings:
-            warned[warning].append(tile.index)
-    sentences = []
-    for warning, indices in warned.items():
-        places, is_cut = [], max(tiling.counts[-2:]) > 1
-        if len(tiling.shape) > 2:
-            places.append(f"in plane {tiling.plane(indices[0])}")
-        if is_cut:
-            y, x = ((span.start + span.stop) // 2 for span in tiling.core(indices[0])[-2:])
-            places.append(f"around row {y}, column {x}")
-        share = f"{len(indices)} of the {len(tiles)} {'tiles' if is_cut else 'planes'}"
-        where = f" This concerns {share} that are not blank, first {' '.join(places)}."
-        sentences.append(warning if len(indices) == len(tiles) else warning + where)
-    return sentences
