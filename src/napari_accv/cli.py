@@ -21,6 +21,7 @@ from napari_accv.version import __version__
 _SAMPLE_FOLDER = Path("accv-sample")
 _COMMANDS = {"phases": "segment", "smear": "smear"}
 _INTERRUPTED = 130
+_OBJECTS = "Objects"
 _IMAGES, _SETTINGS, _SYMBOLS, _RUNNING = "Images", "Settings", "The paper's symbols", "Running"
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -125,7 +126,7 @@ def _batch(
     ] = False,
     kinds: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Sort the cells into kinds by these examples."),
+        Option(metavar="FILE", help="Sort the cells or objects into kinds by these examples."),
     ] = None,
     series: Annotated[
         int | None,
@@ -146,7 +147,7 @@ def _batch(
         Path | None,
         Option(
             metavar="FILE", rich_help_panel=_IMAGES,
-            help="Segment only inside this label image, ROI zip or GeoJSON.",
+            help="The area to work in: one label image, ROI zip or GeoJSON for all images.",
         ),
     ] = None,
     volume: Annotated[
@@ -154,6 +155,28 @@ def _batch(
         Option(
             "--volume", metavar=" ", rich_help_panel=_IMAGES,
             help="Solve a z-stack in 3-D rather than plane by plane.",
+        ),
+    ] = False,
+    objects: Annotated[
+        bool,
+        Option(
+            "--objects", metavar=" ", rich_help_panel=_OBJECTS,
+            help="Go on from phases to single objects, and count and measure them.",
+        ),
+    ] = False,
+    masks: Annotated[
+        Path | None,
+        Option(
+            metavar="WHERE", rich_help_panel=_OBJECTS,
+            help="Measure another program's objects: the folder with each image's mask file, or "
+            "one image's file. To limit the area instead, use --mask.",
+        ),
+    ] = None,
+    refine: Annotated[
+        bool,
+        Option(
+            "--refine", metavar=" ", rich_help_panel=_OBJECTS,
+            help="Let the solver redraw the outlines of --masks.",
         ),
     ] = False,
     settings: Annotated[
@@ -183,9 +206,16 @@ def _batch(
     changes = {name: _value(text) for name, text in flags.items() if text is not None}
     base = _base_settings(mode, settings, preset)
     checked = (base or Settings()).replace(**changes).to_dict()
+    finding = [name for name in changes if OPTIONS[name].objects]
+    if finding and masks is not None:
+        raise InputError(
+            f"--{finding[0].replace('_', '-')} is for objects that accv finds, and --masks are "
+            "measured as they are; use only one of them."
+        )
     return _run(
         inputs, output, mode, settings=checked if base else {n: checked[n] for n in changes},
         axes=axes, pixel_size=pixel_size, mask=mask, volume=volume or None, overwrite=overwrite,
+        objects=objects or bool(finding) or None, masks=masks, refine=refine or None,
         series=series, kinds=kinds, redo_old=redo_old, defaults=defaults,
         extras=map(str, also or ()), cores=cores, scheduler=scheduler,
     )  # fmt: skip
@@ -205,12 +235,13 @@ def _batch_command(mode: str, *left_out: str) -> Callable[..., int]:
     for name, default in dataclasses.asdict(Settings()).items():
         option = OPTIONS[name]
         if option.mode in (None, mode):
+            panel = _OBJECTS if option.objects else _SETTINGS
             flag = Option(
                 f"--{name.replace('_', '-')}",
                 metavar="|".join(option.choices) or "N",
                 help=option.help.replace("–", "-"),
                 show_default="auto" if default is None else str(default),
-                rich_help_panel=_SYMBOLS if option.advanced else _SETTINGS,
+                rich_help_panel=_SYMBOLS if option.advanced else panel,
             )
             kind, annotation = inspect.Parameter.KEYWORD_ONLY, Annotated[str | None, flag]
             parameters.append(inspect.Parameter(name, kind, default=None, annotation=annotation))
@@ -219,11 +250,11 @@ def _batch_command(mode: str, *left_out: str) -> Callable[..., int]:
     return command
 
 
-app.command("segment", help="Divide images into phases of similar colour.")(
-    _batch_command("phases", "kinds")
+app.command("segment", help="Divide images into phases of similar colour, and count objects.")(
+    _batch_command("phases")
 )
 app.command("smear", help="Find and measure the cells and platelets of blood smears.")(
-    _batch_command("smear", "volume", "preset")
+    _batch_command("smear", "volume", "preset", "objects", "masks", "refine")
 )
 
 

@@ -23,12 +23,14 @@ from napari_accv.batch.report_content import save_report
 from napari_accv.batch.summary import summary_table
 from napari_accv.io.files import first_few
 from napari_accv.io.tables import join_tables, write_table
-from napari_accv.result.sets import SETS
+from napari_accv.result.sets import sets_of
 from napari_accv.version import __version__
 
-REPORT = "report.html"
+SUMMARY, REPORT = "summary.csv", "report.html"
 #: Put before a name that another program's file has.
 SPARE = "accv-"
+#: By mode, put before a name that the other mode had first.
+_SECOND = {"smear": "smear-", "phases": "objects-"}
 
 
 def combine(
@@ -36,32 +38,55 @@ def combine(
 ) -> None:
     """Write whichever of the folder's files no longer says what its results do.
 
-    Smears are first measured again where that is due, but for the stems that have just `failed`.
+    Results are first measured again where that is due, but for the stems that have just `failed`.
     """
-    for note in catch_up(ledger, staging, failed) if mode == "smear" else ():
+    for note in catch_up(ledger, staging, mode, failed):
         notify(note)
-    fields = list_fields(ledger, mode=mode)
+    has_table = ledger.entry(f"all-{sets_of(mode)[0]}.csv", "combined") is not None
+    has_sets = mode == "smear" or has_table or any(x.has_sets for x in ledger.entries(mode))
+    fields = list_fields(ledger, mode=mode, as_phases=not has_sets)
     names = defaultdict(list)
     for field in fields:
         for warning in () if field.is_left_out else field.file_warnings:
             names[warning].append(field.name)
     for warning, own in names.items():
         notify(f"{first_few(own)}: {warning}")
-    publish = partial(_publish, ledger, staging, [__version__, *map(_essence, fields)])
-    counted = [(field.name, field.entry) for field in fields if field.entry and field.is_counted]
+    if has_sets and (fields or has_table):
+        _combine_sets(ledger, staging, mode, fields, notify)
     if mode == "phases":
-        if counted or ledger.entry("all-phases.csv", "combined"):
-            publish("all-phases.csv", partial(_save_phases, ledger, fields))
-        return
-    if not fields and not ledger.entry("all-cells.csv", "combined"):
-        return
-    if note := version_note(fields):
+        fields = list_fields(ledger, mode=mode, as_phases=True) if has_sets else fields
+        if any(field.is_counted for field in fields) or ledger.entry("all-phases.csv", "combined"):
+            write = partial(_save_phases, ledger, fields)
+            _publish(ledger, staging, mode, _contents(fields), "all-phases.csv", write)
+
+
+def own_name(ledger: Ledger, mode: str, name: str) -> str:
+    """Of a mode's summary or report. The mode that came first to a folder keeps the plain names."""
+    plain = (
+        ledger.entry(start + own, "combined") for start in ("", SPARE) for own in (SUMMARY, REPORT)
+    )
+    first = next((entry.options.get("mode", "smear") for entry in plain if entry), mode)
+    return name if first == mode else _SECOND[mode] + name
+
+
+def _combine_sets(
+    ledger: Ledger, staging: Path, mode: str, fields: Sequence[Field], notify: Notify
+) -> None:
+    publish = partial(_publish, ledger, staging, mode, _contents(fields))
+    counted = [(field.name, field.entry) for field in fields if field.entry and field.is_counted]
+    if note := version_note(fields, mode):
         notify(note)
+    summary, report = (own_name(ledger, mode, name) for name in (SUMMARY, REPORT))
+    if summary != SUMMARY:
+        notify(
+            f"{SUMMARY} and {REPORT} are about this folder's other results; these are in {summary} "
+            f"and {report}."
+        )
     writers: dict[str, Callable[[Path], None]] = {
-        "summary.csv": lambda path: write_table(path, summary_table(fields)),
-        REPORT: lambda path: save_report(path, ledger, fields),
+        summary: lambda path: write_table(path, summary_table(fields, mode)),
+        report: lambda path: save_report(path, ledger, fields, mode),
     }
-    for name in SETS:
+    for name in sets_of(mode):
         parts = [(source, path) for source, e in counted if (path := ledger.rows(e, name)).exists()]
         writers[f"all-{name}.csv"] = partial(join_tables, parts=parts)
     taken = []
@@ -86,12 +111,16 @@ def _save_phases(ledger: Ledger, fields: Sequence[Field], path: Path) -> None:
             source=field.name, warnings=" ".join(field.warnings)
         )
         for field in fields
-        if field.entry
+        if field.entry and field.is_counted
     ]
     table = pd.concat(tables, ignore_index=True)
     if "warnings" in table and (warnings := table.pop("warnings")).any():
         table["warnings"] = warnings
     write_table(path, table)
+
+
+def _contents(fields: Sequence[Field]) -> str:
+    return hashlib.sha256(ascii([__version__, *map(_essence, fields)]).encode()).hexdigest()
 
 
 def _essence(field: Field) -> Field:
@@ -103,9 +132,14 @@ def _essence(field: Field) -> Field:
 
 
 def _publish(
-    ledger: Ledger, staging: Path, contents: object, name: str, write: Callable[[Path], None]
+    ledger: Ledger,
+    staging: Path,
+    mode: str,
+    contents: str,
+    name: str,
+    write: Callable[[Path], None],
 ) -> None:
-    entry = Entry(name, "combined", "", [], hashlib.sha256(ascii(contents).encode()).hexdigest())
+    entry = Entry(name, "combined", "", [], contents, options={"mode": mode})
     if not ledger.is_current(entry, [name]):
         ledger.check_free(entry, [name])
         folder = Path(tempfile.mkdtemp(dir=staging))

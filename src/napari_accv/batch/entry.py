@@ -49,6 +49,16 @@ class Entry:
     #: The file has changed, though not in its pixels, so it may state another pixel size.
     is_resaved: bool = False
 
+    @property
+    def has_sets(self) -> bool:
+        """Whether it counts anything: a smear does, and phases do with their objects."""
+        return self.mode == "smear" or bool(self.options.get("objects"))
+
+    @property
+    def is_only_phases(self) -> bool:
+        """Whether a run made it without looking for objects."""
+        return bool(self.outputs) and not self.has_sets
+
     def has_outlines_of(self, other: Entry) -> bool:
         """Whether both come from the same picture and recipe."""
         return (self.content, self.recipe) == (other.content, other.recipe)
@@ -77,7 +87,7 @@ def read_entry(path: Path) -> Entry | None:
     try:
         plain = json.loads(path.read_bytes())
         tally = plain.pop("tally", None)
-        entry = Entry(**plain, tally=tally and Tally(**tally))
+        entry = Entry(**plain, tally=tally and Tally.from_record(tally))
         is_local = all(Path(name).name == name for name in (entry.stem, *entry.outputs.keys()))
         return entry if entry.format <= FORMAT and is_local else None
     except (OSError, ValueError, TypeError, AttributeError):

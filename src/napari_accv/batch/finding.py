@@ -42,8 +42,13 @@ class Found(NamedTuple):
     images: list[Path]
     #: A sentence for each input that led nowhere.
     problems: dict[Path, str]
-    #: A sentence that names the files of unknown formats, if there are any.
-    skipped: str
+    #: Files that may be images, in formats that are not read.
+    unknown: list[Path]
+
+    @property
+    def skipped(self) -> str:
+        """A sentence that names the files of unknown formats, if there are any."""
+        return _naming(self.unknown)
 
     @property
     def why_none(self) -> str:
@@ -72,7 +77,7 @@ def find_images(inputs: Iterable[PathLike], ignored: Path | None = None) -> Foun
     unknown = [path for path in dict.fromkeys(unknown) if os.path.realpath(path) not in used]
     if ignored is not None:
         images.pop(os.path.realpath(ignored), None)
-    return Found(list(images.values()), problems, _naming(unknown))
+    return Found(list(images.values()), problems, unknown)
 
 
 def scans_in(paths: Iterable[Path], series: int | None = None) -> list[Scan]:

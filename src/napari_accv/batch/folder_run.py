@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import shutil
 import threading
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from math import prod
 from pathlib import Path
@@ -23,9 +24,10 @@ from napari_accv.batch.locking import sole_writer
 from napari_accv.batch.mask_file import open_mask
 from napari_accv.batch.one_file import run_job
 from napari_accv.batch.options import FolderOptions, Values
+from napari_accv.batch.pairing import MaskFiles, without_masks
 from napari_accv.batch.plan import Recipe, edits_name, plan
 from napari_accv.batch.publishing import Work, explain, shown
-from napari_accv.batch.smear_files import load_kinds
+from napari_accv.batch.set_files import load_kinds
 from napari_accv.batch.workers import Cluster, Local, StoppedError, attempt, open_workers
 from napari_accv.errors import InputError
 from napari_accv.io.files import PathLike, atomic_write
@@ -72,6 +74,9 @@ def run_folder(
     pixel_size: float | None = None,
     mask: PathLike | None = None,
     volume: bool | None = None,
+    objects: bool | None = None,
+    masks: PathLike | None = None,
+    refine: bool | None = None,
     kinds: PathLike | None = None,
     extras: Iterable[str] = (),
     defaults: bool = False,
@@ -88,6 +93,9 @@ def run_folder(
     `settings` are all of them, or some by name. Any that is not given, and any option that is
     None, is kept from earlier runs, as are their `extras`; with `defaults`, nothing is.
 
+    With `objects`, phases go on to counted objects. Those are taken from `masks`, a folder or one
+    image's file, where that is given or kept. Both `masks` and `kinds` imply `objects`.
+
     The folder's tables and report are written after the last image. Closing the generator ends
     the run and its processes; setting `stop` does so from another thread, without waiting for an
     image. `report` follows each pass over a file that is solved in pieces, and `notify` is told
@@ -100,34 +108,48 @@ def run_folder(
         "axes": axes, "pixel_size": pixel_size, "volume": volume, "extras": list(extras),
         "mask": None if mask is None else ledger.relative(Path(mask).absolute()),
     }  # fmt: skip
+    if mode == "phases":
+        given |= _object_options(ledger, True if kinds else objects, masks, refine)
+    elif objects or masks or refine:
+        raise InputError("Objects and masks are for phases mode; a smear has its cells.")
     options = FolderOptions(ledger, mode, given, defaults=defaults)
-    used_mask = Recipe.of(mode, options.of(), ledger.output).mask
-    if used_mask is not None:
-        _check_mask(used_mask, is_kept=mask is None)
-    sources, problems, skipped = found = find_images(inputs, ignored=used_mask)
+    recipe, places = Recipe.of(mode, options.of(), ledger.output), options.mask_places()
+    if recipe.mask is not None:
+        _check_mask(recipe.mask, is_kept=mask is None)
+    if refine and not places:
+        raise InputError("--refine redraws other programs' masks; give those with --masks.")
+    found = without_masks(find_images(inputs, ignored=recipe.mask), places, ledger.output)
+    sources, problems = found.images, found.problems
     if not sources:
         if ledger.entries(mode):  # their images may be the ones that have gone
             with sole_writer(ledger.output) as staging:
                 follow_images(ledger, mode, [], notify)
                 combine(ledger, staging, mode, notify)
         raise InputError(found.why_none)
-    if skipped:
-        notify(skipped)
+    if found.skipped:
+        notify(found.skipped)
     scans = scans_in(sources, series)
+    if masks is not None and len(scans) > 1 and MaskFiles(Path(masks), ledger.output).is_one_file:
+        raise InputError(
+            f"{Path(masks).name} holds the masks of one image, but there are {len(scans)}; give "
+            "--masks the folder of their masks."
+        )
+    if recipe.masks and recipe.settings.for_objects() != Settings().for_objects():
+        notify("Masks are measured as they are: object phases, size limits and holes do not apply.")
     total = len(problems) + len(scans)
     with (
         suppress(StoppedError),
         open_workers(scheduler, cores, stop) as workers,
         sole_writer(ledger.output) as staging,
     ):
-        if mode == "smear":
-            _adopt_kinds(kinds, ledger.kinds, notify)
+        if recipe.sets:
+            _adopt_kinds(kinds, ledger.kinds(mode), recipe.sets[0], notify)
         follow_images(ledger, mode, sources, notify)
         stems = ledger.stems(scans)
         used = {scan: options.of(ledger.entry(stems[scan], mode)) for scan in scans}
         if note := options.kept_note(list(used.values())):
             notify(note)
-        run = _Run(mode, stems, used, redo_old, ledger, staging)
+        run = _Run(mode, stems, used, redo_old, ledger, staging, has_given_masks=masks is not None)
         for number, (source, message) in enumerate(problems.items(), 1):
             yield ImageStatus(source, "failed", message, number, total)
         remember = cache(options.remember)
@@ -140,6 +162,16 @@ def run_folder(
         combine(ledger, staging, mode, notify, {s for s, (_, why) in run.tried.items() if why})
 
 
+def _object_options(
+    ledger: Ledger, objects: bool | None, masks: PathLike | None, refine: bool | None
+) -> Values:
+    if masks is None:
+        return {"objects": objects, "refine": refine}
+    if not Path(masks).exists():
+        raise InputError(f"{masks} does not exist; give --masks a folder of masks, or one file.")
+    return {"objects": True, "masks": ledger.relative(Path(masks).resolve()), "refine": refine}
+
+
 def _check_mask(mask: Path, *, is_kept: bool) -> None:
     """A bad mask is one error, not one for each image."""
     try:
@@ -149,7 +181,7 @@ def _check_mask(mask: Path, *, is_kept: bool) -> None:
         raise InputError(f"{error}{advice * is_kept}") from error
 
 
-def _adopt_kinds(given: PathLike | None, own: Path, notify: Notify) -> None:
+def _adopt_kinds(given: PathLike | None, own: Path, what: str, notify: Notify) -> None:
     """The folder keeps its examples, so that edited and later fields are sorted alike."""
     if given is None and not own.exists():
         return
@@ -157,7 +189,9 @@ def _adopt_kinds(given: PathLike | None, own: Path, notify: Notify) -> None:
     for hint in load_kinds(Path(given or own)).hints():
         notify(hint)
     if given is None:
-        notify(f"Cells are sorted by the examples in {shown(own)}; delete it for no kinds.")
+        notify(
+            f"{what.title()} are sorted by the examples in {shown(own)}; delete it for no kinds."
+        )
     elif not own.exists() or digest(own) != digest(Path(given)):
         if own.exists():  # it may hold the only copy of examples from the gallery
             own.replace(own.with_name(f"earlier-{digest(own)[:8]}.{own.name}"))
@@ -173,6 +207,7 @@ class _Run:
     redo_old: bool
     ledger: Ledger
     staging: Path
+    has_given_masks: bool
     #: By stem: each image, and why it failed if it did.
     tried: dict[str, tuple[Scan, str]] = field(default_factory=dict)
 
@@ -182,8 +217,11 @@ class _Run:
         """Plan each image, then solve the ordinary ones side by side and the large ones in turn."""
         works: list[Work] = []
         mask_digest = cache(lambda mask: mask and digest(mask))
+        mask_files = self._mask_files()
         for scan in self.options:
-            work = attempt(self._plan, scan, mask_digest)
+            work = mask_files.get(scan)
+            if not isinstance(work, Exception):
+                work = attempt(self._plan, scan, mask_digest, work)
             if isinstance(work, Work):
                 works.append(work)
             else:
@@ -200,16 +238,42 @@ class _Run:
                 staged = attempt(solve, work.job)
             yield work.job.scan, attempt(self._publish, work, staged)
 
-    def _plan(self, scan: Scan, mask_digest: Callable[[Path | None], str | None]) -> Work | None:
+    def _mask_files(self) -> dict[Scan, Any]:
+        """For each image that takes another program's masks, their file or why there is none."""
+        ledger, found = self.ledger, {}
+        at = cache(lambda where: MaskFiles((ledger.output / where).resolve(), ledger.output))
+        for scan, options in self.options.items():
+            if where := options.get("masks"):
+                found[scan] = attempt(at(where).of, scan)
+                old = ledger.entry(self.stems[scan], self.mode)
+                is_own = self.has_given_masks or (old and old.options.get("masks") == where)
+                if at(where).is_one_file and not is_own:
+                    found[scan] = InputError(
+                        f"It has no mask file, as {Path(where).name} was given for another image; "
+                        "give --masks again, or --defaults for none."
+                    )
+        uses = Counter(found.values())
+        for scan, file in found.items():
+            if isinstance(file, Path) and uses[file] > 1:
+                found[scan] = InputError(
+                    f"Another image has the same name, so {file} may be the masks of either; "
+                    "rename them, or run each folder with its own masks."
+                )
+        return found
+
+    def _plan(
+        self, scan: Scan, mask_digest: Callable[[Path | None], str | None], mask_file: Path | None
+    ) -> Work | None:
         ledger, options, stem = self.ledger, self.options[scan], self.stems[scan]
         recipe = Recipe.of(self.mode, options, ledger.output)
-        job = plan(scan, stem, recipe, tuple(options["extras"]))
+        job = replace(plan(scan, stem, recipe, tuple(options["extras"])), mask_file=mask_file)
         if recipe.mask and not recipe.mask.exists():
             _check_mask(recipe.mask, is_kept=True)
         entry = publishing.wanted_entry(
-            ledger, scan, stem, self.mode, options, mask_digest(recipe.mask)
-        )
-        if recipe.mask and recipe.mask in (ledger.output / name for name in job.names):
+            ledger, scan, stem, self.mode, options, mask_digest(recipe.mask),
+            mask_digest(mask_file) or "",
+        )  # fmt: skip
+        if {recipe.mask, mask_file} & {ledger.output / name for name in job.names}:
             raise InputError("Its results would replace the mask; choose another output folder.")
         return publishing.work_for(
             ledger, job, entry, may_reuse=not ledger.overwrite, redo_old=self.redo_old
@@ -236,6 +300,7 @@ class _Run:
         warnings = list(entry.tally.warnings) if entry and entry.tally else []
         has_warnings = bool(warnings)
         if entry and entry.edits and result == "measured":
-            warnings.append(f"Its edits are kept; delete {edits_name(stem)} to segment it afresh.")
+            edits = edits_name(stem, self.mode)
+            warnings.append(f"Its edits are kept; delete {edits} to segment it afresh.")
         named = tuple(f"{scan.titled(str(shown(path)))}: {warning}" for warning in warnings)
         return ImageStatus(path, result, "", number, total, named, has_warnings)

@@ -106,9 +106,9 @@ def _move(ledger: Ledger, results: Sequence[_Result], notify: Notify) -> None:
             ledger.record(replace(entry, source=ledger.relative(target.path)))
             continue
         if home is ledger:
-            work = ledger.edits(entry.stem), ledger.marks(entry.stem)
+            work = ledger.edits(entry.stem, entry.mode), ledger.marks(entry.stem, entry.mode)
             home = ledger.new_aside()
-            if not target and entry.mode == "smear" and any(path.exists() for path in work):
+            if not target and any(path.exists() for path in work):
                 notify(
                     f"{old.titled(old.path.name)} no longer holds the picture that was edited or "
                     f"marked. That work is kept in {home.output}, and comes back with the picture."

@@ -22,7 +22,7 @@ from napari_accv.batch.content import digest, digest_if_there, image_digest, sig
 from napari_accv.batch.entry import FORMAT, Entry, read_entry, write_entry
 from napari_accv.batch.finding import RECORD_FOLDER, Scan
 from napari_accv.batch.migration import migrated
-from napari_accv.batch.plan import edits_name
+from napari_accv.batch.plan import edits_name, work_name
 from napari_accv.errors import InputError
 from napari_accv.io.files import atomic_write
 
@@ -41,8 +41,10 @@ class Ledger:
     def __init__(self, output: Path, overwrite: bool = False) -> None:
         self.output, self.overwrite = output.resolve(), overwrite
         self.folder = self.output / RECORD_FOLDER
-        #: The examples by which the folder's cells are sorted.
-        self.kinds = self.output / "examples.kinds.json"
+
+    def kinds(self, mode: str) -> Path:
+        """The examples by which the folder's cells, or its objects, are sorted."""
+        return self.output / f"{'examples' if mode == 'smear' else 'objects'}.kinds.json"
 
     def entries(self, mode: str = "*") -> list[Entry]:
         """All results of images, by stem."""
@@ -142,6 +144,8 @@ class Ledger:
         if (staged / KEPT).exists():
             with atomic_write(self.kept(entry)) as temporary:
                 shutil.move(staged / KEPT, temporary)
+        else:  # what was kept of objects that are no longer looked for
+            shutil.rmtree(self.kept(entry), ignore_errors=True)
         if rows is not None:
             with atomic_write(self.rows(entry)) as temporary:
                 shutil.copyfile(staged / rows, temporary)
@@ -174,16 +178,16 @@ class Ledger:
     def kept(self, entry: Entry) -> Path:
         return self.path(entry.stem, entry.mode).with_suffix(f".{KEPT}")
 
-    def edits(self, stem: str) -> Path:
-        return self.output / edits_name(stem)
+    def edits(self, stem: str, mode: str) -> Path:
+        return self.output / edits_name(stem, mode)
 
-    def unedited(self, stem: str) -> Path:
+    def unedited(self, stem: str, mode: str) -> Path:
         """A result without edits that the panel saved, until it is published."""
-        return self.folder / f"{stem}.unedited.accv"
+        return self.folder / work_name(stem, mode, "unedited.accv")
 
-    def marks(self, stem: str) -> Path:
+    def marks(self, stem: str, mode: str) -> Path:
         """A file for each field, so that marks are saved while a run holds the folder."""
-        return self.folder / f"{stem}.marks"
+        return self.folder / work_name(stem, mode, "marks")
 
     def owners(self, old: Entry | None, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
         """Of the named files that are there: the hashes of those to replace, and the others."""

@@ -28,6 +28,7 @@ _MISSING = (
 _CHANGED = "The image has changed since it was segmented, so it has no result; run it again."
 _UNSURE = "The image has a new date, and may have changed since it was segmented; run it again."
 _DELETED = "Its results were deleted; run it again."
+_NO_OBJECTS = "No objects were looked for in it, so it has no count; run it with --objects."
 _TWIN = "It is the same picture as {}, and both are counted; leave one out if it is a copy."
 
 
@@ -69,10 +70,13 @@ class Field:
         return self.entry is not None and self.entry.version != __version__
 
 
-def list_fields(ledger: Ledger, scans: Sequence[Scan] = (), mode: str = "smear") -> list[Field]:
+def list_fields(
+    ledger: Ledger, scans: Sequence[Scan] = (), mode: str = "smear", *, as_phases: bool = False
+) -> list[Field]:
     """Every image that the folder knows, and the `scans`, in the order of their names.
 
-    It only reads. A result is never given for a file that now holds another picture.
+    It only reads. A result is never given for a file that now holds another picture. Phases
+    without objects count as a result only `as_phases`.
     """
     failures, options = read_failures(ledger, mode), FolderOptions(ledger, mode)
     found = {s: Scan(ledger.located(own["source"]), own["series"]) for s, own in failures.items()}
@@ -82,7 +86,7 @@ def list_fields(ledger: Ledger, scans: Sequence[Scan] = (), mode: str = "smear")
         for stem, entry in entries.items()
         if (scan := ledger.scan(entry)).path.exists()
         or ledger.has_result(entry)
-        or (mode == "smear" and ledger.edits(stem).exists())
+        or ledger.edits(stem, mode).exists()
     }
     if scans:
         found |= {stem: scan for scan, stem in ledger.stems(scans).items()}
@@ -90,6 +94,9 @@ def list_fields(ledger: Ledger, scans: Sequence[Scan] = (), mode: str = "smear")
     for (stem, scan), name in zip(found.items(), distinct_names([*found.values()]), strict=True):
         field, entry = Field(scan, stem, name), entries.get(stem)
         field = _with_record(ledger, field, entry, options) if entry else field
+        if field.entry and field.entry.is_only_phases and not as_phases:
+            field = replace(field, entry=None, file_warnings=())
+            field = _warned(describe(ledger, field, mode), _NO_OBJECTS)
         if stem in failures:
             message = failures[stem]["message"]
             if field.entry:
@@ -113,7 +120,7 @@ def _with_record(ledger: Ledger, field: Field, entry: Entry, options: FolderOpti
         return _warned(replace(field, content=ledger.content(field.scan.path)), _CHANGED)
     result = entry if ledger.has_result(entry) else None
     field = replace(field, content=entry.content, entry=result)
-    field = describe(ledger, field) if entry.mode == "smear" else field
+    field = field if entry.is_only_phases else describe(ledger, field, entry.mode)
     if result is None:
         return _warned(field, _DELETED) if entry.outputs else field
     is_unsure = is_there and not entry.content and signature(field.scan.path)[:2] != entry.signature
@@ -121,7 +128,7 @@ def _with_record(ledger: Ledger, field: Field, entry: Entry, options: FolderOpti
     applies = {
         _MISSING: not is_there,
         _UNSURE: is_unsure,
-        _PENDING if ledger.unedited(entry.stem).exists() else _DISCARDED: (
+        _PENDING if ledger.unedited(entry.stem, entry.mode).exists() else _DISCARDED: (
             entry.edits and not field.is_edited
         ),
         _OLD_SIZE: pixel_size != entry.options.get("pixel_size"),
@@ -135,9 +142,10 @@ def _warned(field: Field, *warnings: str) -> Field:
     )
 
 
-def describe(ledger: Ledger, field: Field) -> Field:
+def describe(ledger: Ledger, field: Field, mode: str) -> Field:
     """The field with its result's warnings, and its marks and edits as they are on disk."""
-    marks, edits = read_json(ledger.marks(field.stem)), digest_if_there(ledger.edits(field.stem))
+    marks = read_json(ledger.marks(field.stem, mode))
+    edits = digest_if_there(ledger.edits(field.stem, mode))
     checked, tally = marks.get("checked"), field.tally
     warnings = tuple(tally.warnings) if tally else ()
     if edits and (field.entry is None or field.entry.edits != edits):
@@ -151,7 +159,7 @@ def describe(ledger: Ledger, field: Field) -> Field:
     )
 
 
-def version_note(fields: Sequence[Field]) -> str:
+def version_note(fields: Sequence[Field], mode: str) -> str:
     """A sentence if the results are of several versions, whose counts should not be pooled."""
     made = [field for field in fields if field.is_counted]
     uses = sorted(Counter(field.version for field in made).items())
@@ -163,7 +171,7 @@ def version_note(fields: Sequence[Field]) -> str:
         "redo the old ones with --redo-old, or with Redo old in the panel."
     )
     if any(field.is_old and field.is_edited for field in made):
-        note += f" An edited field is redone only once its {edits_name('NAME')} is deleted."
+        note += f" An edited field is redone only once its {edits_name('NAME', mode)} is deleted."
     return note
 
 

@@ -34,5 +34,5 @@ def migrated(entry: Entry, output: Path, rows: Path) -> Entry:
         is_the_files_own = Recipe.of(entry.mode, options, output).fingerprint() == entry.recipe
         options["pixel_size"] = None if is_the_files_own else pixel_size
         if entry.mode == "smear" and rows.exists():
-            tally = tally_tables(pd.read_csv(rows), None, pixel_size=pixel_size)
+            tally = tally_tables({"cells": pd.read_csv(rows)}, pixel_size=pixel_size)
     return replace(entry, options=options, tally=tally, hashed_size=options.get("pixel_size"))

@@ -22,10 +22,8 @@ def move_result(ledger: Ledger, old: Entry, origin: Ledger, home: Ledger, new: E
     steps = [(origin.path(old.stem, old.mode), home.path(new.stem, new.mode))]
     steps += [(origin.output / name, home.output / names[name]) for name in own]
     steps += [(origin.rows(old), home.rows(new)), (origin.kept(old), home.kept(new))]
-    if old.mode == "smear":
-        steps += [(origin.marks(old.stem), home.marks(new.stem))]
-        steps += [(origin.unedited(old.stem), home.unedited(new.stem))]
-        steps += [(origin.edits(old.stem), home.edits(new.stem))]
+    for work in (Ledger.marks, Ledger.unedited, Ledger.edits):
+        steps += [(work(origin, old.stem, old.mode), work(home, new.stem, new.mode))]
     outputs, replaced = ({names[n]: hashes[n] for n in hashes} for hashes in (old.outputs, own))
     write_entry(ledger.folder / _RECORD, replace(new, outputs=outputs, replaced=replaced))
     write_json(ledger.folder / _STEPS, {"steps": [[*map(ledger.relative, s)] for s in steps]})

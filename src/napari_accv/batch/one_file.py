@@ -9,25 +9,32 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import dask
+import numpy as np
 
 from napari_accv import io, palette
 from napari_accv.batch.content import digest
 from napari_accv.batch.mask_file import open_mask
+from napari_accv.batch.mask_objects import measure_masks
 from napari_accv.batch.phase_table import measure_phases
 from napari_accv.batch.plan import Job, calibrated
 from napari_accv.batch.result_files import ResultFiles, opaque_part
-from napari_accv.batch.saved_smear import pixel_size_of, reopen_smear
-from napari_accv.batch.smear_files import save_smear
+from napari_accv.batch.saved_result import pixel_size_of, reopen
+from napari_accv.batch.set_files import save_sets
 from napari_accv.batch.tally import Tally
+from napari_accv.errors import InputError
 from napari_accv.io.overlay import write_overlay
 from napari_accv.model.image import Image, check_image
 from napari_accv.model.segmentation import evolve_phases
-from napari_accv.result.modes import Phases
+from napari_accv.objects.finding import with_objects
+from napari_accv.result.modes import Objects, Phases
 from napari_accv.smear.pipeline import solve_smear
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.limits import is_modest
-from napari_accv.tiles.tiled_phases import segment_tiles
+from napari_accv.tiles.tiled_objects import find_tiled_objects
+from napari_accv.tiles.tiled_phases import TiledPhases, segment_tiles
 from napari_accv.tiles.tiled_smear import segment_smear_tiles
+
+_CUBIC = "The file states no distance between its planes, so volumes are those of cubic voxels."
 
 
 class Staged(NamedTuple):
@@ -42,13 +49,15 @@ def run_job(staging: Path, job: Job) -> Staged:
     """Save an image's results in a new folder in `staging`."""
     folder = staging / secrets.token_hex(6)  # a cluster may run a job twice
     folder.mkdir()
-    files, tally = ResultFiles(folder, job, _open(job)), None
+    files = ResultFiles(folder, job, _open(job))
+    saved = reopen(job.saved, files.picture).result if job.saved else None
+    if saved and saved.mode != job.recipe.mode:
+        raise InputError(f"{job.saved} holds a result of the other mode; move it away.")
     if job.recipe.mode == "phases":
-        _save_phases(files)
-    elif job.saved is not None:
-        tally = save_smear(files, reopen_smear(job.saved, files.picture).smear)
+        tally = _save_phases(files, saved if isinstance(saved, Objects) else _solve_phases(files))
     else:
-        tally = save_smear(files, _solve_smear(files))
+        smear, legend = saved or _solve_smear(files), (palette.CLASS_NAMES, palette.CLASS_COLOURS)
+        tally = save_sets(files, smear, files.save_labels("classes", smear.classes, *legend))
     return Staged(folder, {name: digest(folder / name) for name in job.names}, tally)
 
 
@@ -96,22 +105,42 @@ def _solve_smear(files: ResultFiles) -> Any:
     return solve_smear(image, settings, pixel_size=pixel_size)
 
 
-def _save_phases(files: ResultFiles) -> None:
-    job, scene, pixels = files.job, _scene(files), files.pixels
+def _solve_phases(files: ResultFiles) -> Phases:
+    job, scene = files.job, _scene(files)
+    if job.mask_file is not None:
+        return measure_masks(job, scene).with_pixel_size(pixel_size_of(files.picture))
     if (image := _whole(files, scene)) is None:
-        result = segment_tiles(scene, job.recipe.settings)
-    else:
-        last = deque(evolve_phases(image, job.recipe.settings), maxlen=1)[0]
-        result = Phases.of(last, job.recipe.settings)
-    count = len(result.means)
+        return segment_tiles(scene, job.recipe.settings)
+    last = deque(evolve_phases(image, job.recipe.settings), maxlen=1)[0]
+    return Phases.of(last, job.recipe.settings)
+
+
+def _save_phases(files: ResultFiles, result: Phases) -> Tally | None:
+    """And then their objects, if those are asked for."""
+    job, pixels, count = files.job, files.pixels, len(result.means)
     labels = files.save_labels(
-        "labels", result.labels, palette.phase_names(count), palette.phase_colours(count)
+        "classes", result.classes, palette.phase_names(count), palette.phase_colours(count)
     )
-    measured = scene.pixels if job.in_pieces else pixels
-    table = measure_phases(measured, labels, count, len(scene.spacing), rgb=files.picture.rgb)
+    measured = Scene.of(pixels).pixels if job.in_pieces else pixels
+    table = measure_phases(measured, labels, count, 2 + job.recipe.volume, rgb=files.picture.rgb)
     files.save_table(job.table, table)
-    write_overlay(
-        files.folder / job.overlay, pixels[files.middle], labels.data[files.middle], labels.colours
-    )
-    result = replace(result, planes={0: replace(result.planes[0], classes=labels.data)})
-    files.save_extras(labels, result, lambda: io.trace_regions(files.gathered(labels)))
+    shown = pixels[files.middle], labels.data[files.middle]
+    write_overlay(files.folder / job.overlays["phases"], *shown, labels.colours)
+    if not isinstance(result, Objects):
+        # From here on, the saved labels spare solving each tile again.
+        result = replace(result, planes={0: replace(result.planes[0], classes=labels.data)})
+        if not job.sets:
+            files.save_extras(labels, result, lambda: io.trace_regions(files.gathered(labels)))
+            return None
+        result = _with_objects(files, result)
+    if result.is_volume and result.pixel_size and "Z" not in files.picture.spacing:
+        result = replace(result, run_warnings=(*result.run_warnings, _CUBIC))
+    return save_sets(files, result, labels)
+
+
+def _with_objects(files: ResultFiles, phases: Phases) -> Objects:
+    settings, pixel_size = files.job.recipe.settings, pixel_size_of(files.picture)
+    if isinstance(phases, TiledPhases):
+        return find_tiled_objects(phases, settings, pixel_size)
+    plane = replace(phases.planes[0], classes=np.asarray(phases.classes))  # zarr is read lazily
+    return with_objects(replace(phases, planes={0: plane}), settings).with_pixel_size(pixel_size)

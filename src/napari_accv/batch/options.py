@@ -15,22 +15,23 @@ from napari_accv.batch.plan import Recipe
 from napari_accv.result.place import check_pixel_size
 from napari_accv.settings import OPTIONS, Settings
 
-#: Plain values by name, as they are recorded. The mask's path starts at the output folder.
+#: Plain values by name, as they are recorded. Masks' paths start at the output folder.
 Values = dict[str, Any]
 
 _DEFAULTS: Values = {
     "settings": {}, "axes": None, "pixel_size": None, "mask": None, "volume": False, "extras": [],
 }  # fmt: skip
-_REQUEST = "smear.pixel-size"
+_NO_OBJECTS: Values = {"objects": False, "masks": None, "refine": False}
 
 
-def request_pixel_size(ledger: Ledger, size: float | None) -> None:
-    """Ask for every smear to be measured with this size.
+def request_pixel_size(ledger: Ledger, mode: str, size: float | None) -> None:
+    """Ask for every result of a mode to be measured with this size.
 
     Options name the last request that they follow, so no run need lock, clear or rewrite it.
     """
     check_pixel_size(size)
-    write_json(ledger.folder / _REQUEST, {"pixel_size": size, "request": secrets.token_hex(8)})
+    request = {"pixel_size": size, "request": secrets.token_hex(8)}
+    write_json(ledger.folder / f"{mode}.pixel-size", request)
 
 
 def usual_options(entries: Sequence[Entry]) -> Values:
@@ -52,7 +53,7 @@ class FolderOptions:
             name: value for name, value in (given or {}).items() if value is not None
         }
         self._path = ledger.folder / f"{mode}.options"
-        self.request = read_json(ledger.folder / _REQUEST) if mode == "smear" else {}
+        self.request = read_json(ledger.folder / f"{mode}.pixel-size")
 
     @cached_property
     def _last(self) -> Values:
@@ -66,12 +67,25 @@ class FolderOptions:
             if entry and entry.options:
                 # An edited field records the settings that drew it, which were no run's.
                 run = {"settings": values["settings"]} if entry.edits else {}
+                if entry.is_only_phases:  # its record names none of these
+                    values = {name: own for name, own in values.items() if name not in _NO_OBJECTS}
                 values |= self.sized(entry.options) | run
         settings = Recipe.of(self._mode, values, Path()).settings
-        return values | self._given | {
+        values |= self._given | {
             "settings": settings.replace(**self._given.get("settings", {})).to_dict(),
             "extras": list(dict.fromkeys([*values["extras"], *self._given.get("extras", [])])),
         }  # fmt: skip
+        if values.get("objects"):
+            return _NO_OBJECTS | values
+        return {name: own for name, own in values.items() if name not in _NO_OBJECTS}
+
+    def mask_places(self) -> set[Path]:
+        """Wherever this run or an earlier one takes other programs' masks from."""
+        if self._mode == "smear":
+            return set()
+        each = map(self.of, [None, *self._ledger.entries(self._mode)])
+        places = {values["masks"] for values in each if values.get("masks")}
+        return {(self._ledger.output / place).resolve() for place in places}
 
     def sized(self, values: Values) -> Values:
         """With the pixel size that has been asked for since they were recorded, if any."""
@@ -97,12 +111,13 @@ class FolderOptions:
 def _flags(values: Mapping[str, Any], mode: str) -> list[str]:
     """What differs from the defaults, as it would be typed."""
     named = {name: values[name] for name in ("pixel_size", "axes") if values.get(name)}
-    named |= {"mask": Path(values["mask"]).name} if values.get("mask") else {}
+    named |= {n: Path(values[n]).name or values[n] for n in ("mask", "masks") if values.get(n)}
     named |= {
         name: "auto" if value is None else value
         for name, value in values.get("settings", {}).items()
         if value != getattr(Settings, name) and OPTIONS[name].mode in (None, mode)
     }
     flags = [f"--{name.replace('_', '-')} {value}" for name, value in named.items()]
-    flags += ["--volume"] * bool(values.get("volume"))
+    flags += [f"--{name}" for name in ("volume", "refine") if values.get(name)]
+    flags += ["--objects"] * bool(values.get("objects") and not values.get("masks"))
     return flags + [f"--also {kind}" for kind in values.get("extras", ())]

@@ -6,7 +6,7 @@ import dataclasses
 import hashlib
 import json
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from napari_accv.batch.finding import Scan
 from napari_accv.errors import InputError
 from napari_accv.io.record import known_settings
 from napari_accv.result.place import check_pixel_size
-from napari_accv.result.sets import SETS
+from napari_accv.result.sets import sets_of
 from napari_accv.settings import OPTIONS, Settings
 from napari_accv.tiles.limits import fits_whole
 
@@ -38,6 +38,11 @@ class Recipe:
     mask: Path | None = None
     #: Solve each z-stack as one volume.
     volume: bool = False
+    #: Phases go on to objects.
+    objects: bool = False
+    #: The folder, or the one file, of another program's masks, which then are the objects.
+    masks: Path | None = None
+    refine: bool = False
 
     def __post_init__(self) -> None:
         check_pixel_size(self.pixel_size)
@@ -45,22 +50,43 @@ class Recipe:
     @classmethod
     def of(cls, mode: str, options: dict[str, Any], output: Path) -> Recipe:
         """From the options that are recorded in the folder `output`."""
-        mask = options.get("mask")
+        mask, masks = (
+            (output / options[name]).resolve() if options.get(name) else None
+            for name in ("mask", "masks")
+        )
         return cls(
             mode=mode, settings=known_settings(options.get("settings") or {}),
             axes=options.get("axes"), pixel_size=options.get("pixel_size"),
-            mask=(output / mask).resolve() if mask else None, volume=bool(options.get("volume")),
+            mask=mask, volume=bool(options.get("volume")), objects=bool(options.get("objects")),
+            masks=masks, refine=bool(masks and options.get("refine")),
         )  # fmt: skip
 
-    def fingerprint(self, mask_digest: str | None = None, hashed_size: float | None = None) -> str:
-        """Equal for recipes that give equal outlines. Defaults are left out, so more can come."""
+    @property
+    def sets(self) -> tuple[str, ...]:
+        return tuple(sets_of(self.mode)) if self.mode == "smear" or self.objects else ()
+
+    def reads(self, setting: str) -> bool:
+        """Whether a setting can change the result."""
+        option = OPTIONS[setting]
+        if option.objects:
+            return self.objects and not self.masks
+        return option.mode in (None, self.mode) and (self.refine or not self.masks)
+
+    def fingerprint(
+        self, mask_digest: str | None = None, hashed_size: float | None = None, masks: str = ""
+    ) -> str:
+        """Equal for recipes that give equal outlines. Defaults are left out, so more can come.
+
+        `masks` is the digest of the image's own file of masks.
+        """
         defaults = Settings().to_dict()
         changed = {
             name: value
             for name, value in self.settings.to_dict().items()
-            if value != defaults[name] and OPTIONS[name].mode in (None, self.mode)
+            if value != defaults[name] and self.reads(name)
         }
-        text = json.dumps([changed, self.axes, hashed_size, self.volume, mask_digest])
+        objects = ["objects", masks, self.refine] if self.objects else []
+        text = json.dumps([changed, self.axes, hashed_size, self.volume, mask_digest, *objects])
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -79,27 +105,27 @@ class Job:
     in_pieces: bool
     #: The ending of the label files.
     suffix: str
-    #: Labels that are measured as they are, in place of solving.
+    #: The sets that are saved. An earlier release did not look for all of a smear's.
+    sets: tuple[str, ...]
+    #: Labels that are measured as they are, in place of solving: accv's own, or anyone's masks.
     saved: Path | None = None
+    mask_file: Path | None = None
     kinds: Path | None = None
-    #: The sets of a smear that are saved. An earlier release did not look for all of them.
-    sets: tuple[str, ...] = field(default_factory=lambda: tuple(SETS))
 
     @property
     def is_edited(self) -> bool:
-        return self.saved is not None and self.saved.name == edits_name(self.stem)
+        return self.saved is not None and self.saved.name == edits_name(self.stem, self.recipe.mode)
 
     @property
     def layers(self) -> dict[str, str]:
         """The name of each label file, by its role."""
-        if self.recipe.mode == "phases":
-            return {"labels": f"{self.stem}.{self.suffix}"}
-        return {role: f"{self.stem}.{role}.{self.suffix}" for role in ("classes", *self.sets)}
+        own = {name: f"{self.stem}.{name}.{self.suffix}" for name in self.sets}
+        return {"classes": self._name("classes", self.suffix), **own}
 
     @property
     def tables(self) -> dict[str, str]:
         """The name of each table's file, by its set."""
-        names = ("phases",) if self.recipe.mode == "phases" else self.sets
+        names = ("phases", *self.sets) if self.recipe.mode == "phases" else self.sets
         return {name: f"{self.stem}.{name}.csv" for name in names}
 
     @property
@@ -107,8 +133,10 @@ class Job:
         return next(iter(self.tables.values()))
 
     @property
-    def overlay(self) -> str:
-        return self._name("cells", "overlay.png")
+    def overlays(self) -> dict[str, str]:
+        """The name of each overlay, by what it shows: the phases, or the outlines of all sets."""
+        own = {"phases": f"{self.stem}.overlay.png"} if self.recipe.mode == "phases" else {}
+        return own | ({"outlines": f"{self.stem}.{self.sets[0]}.overlay.png"} if self.sets else {})
 
     def extra(self, kind: str) -> str:
         return self._name("classes" if kind == "png" else "cells", EXTRAS[kind])
@@ -116,16 +144,21 @@ class Job:
     @property
     def names(self) -> list[str]:
         extras = map(self.extra, self.extras)
-        return [*self.layers.values(), *self.tables.values(), self.overlay, *extras]
+        return [*self.layers.values(), *self.tables.values(), *self.overlays.values(), *extras]
 
     def _name(self, role: str, ending: str) -> str:
         """A smear's files name their role, so that both modes can share an output folder."""
         return ".".join([self.stem, *([role] if self.recipe.mode == "smear" else []), ending])
 
 
-def edits_name(stem: str) -> str:
-    """The file of a smear that was mended in the panel. Runs read it, and never write it."""
-    return f"{stem}.edited.accv"
+def work_name(stem: str, mode: str, ending: str) -> str:
+    """A file of the panel's work on a field. An image can have both a smear's and objects'."""
+    return f"{stem}.{ending}" if mode == "smear" else f"{stem}.objects.{ending}"
+
+
+def edits_name(stem: str, mode: str) -> str:
+    """The file of a result that was mended in the panel. Runs read it, and never write it."""
+    return work_name(stem, mode, "edited.accv")
 
 
 def plan(scan: Scan, stem: str, recipe: Recipe, extras: tuple[str, ...]) -> Job:
@@ -149,7 +182,7 @@ def plan(scan: Scan, stem: str, recipe: Recipe, extras: tuple[str, ...]) -> Job:
     is_stack = len(shape) > (3 if recipe.volume else 2)
     in_pieces = as_zarr or is_stack or not fits_whole(shape)
     suffix = "labels.zarr" if as_zarr else "labels.tif"
-    return Job(scan, stem, recipe, extras, axes, shape, in_pieces, suffix)
+    return Job(scan, stem, recipe, extras, axes, shape, in_pieces, suffix, recipe.sets)
 
 
 def calibrated(image: Any, pixel_size: float | None) -> Any:

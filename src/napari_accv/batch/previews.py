@@ -21,8 +21,8 @@ SIDES = {"large": 2 * SHOWN_SIDE, "small": SHOWN_SIDE}
 #: A thousand of the small ones, as base64, leave room in a report of 25 MB.
 MOST_BYTES = {"large": 120_000, "small": 14_000}
 STRIP_CELLS, _CELL_SIDE = 12, 72
-# What a cell's picture spans, in red-cell diameters.
-_SPAN = {"red": 1.8, "white": 3.0}
+# What a cell's picture spans, in the diameters of the usual red cell or object.
+_SPAN = {"red": 1.8, "white": 3.0, "object": 2.2}
 _QUALITY, _LOWEST_QUALITY = 80, 40
 
 

@@ -18,7 +18,7 @@ from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.one_file import Staged, run_job
 from napari_accv.batch.options import FolderOptions, Values
 from napari_accv.batch.plan import Job, Recipe, plan
-from napari_accv.batch.saved_smear import read_origin, saved_labels
+from napari_accv.batch.saved_result import read_origin, saved_labels
 from napari_accv.batch.workers import attempt
 from napari_accv.errors import InputError
 from napari_accv.version import __version__
@@ -32,14 +32,20 @@ class Work(NamedTuple):
 
 
 def wanted_entry(
-    ledger: Ledger, scan: Scan, stem: str, mode: str, options: Values, mask_digest: str | None
+    ledger: Ledger,
+    scan: Scan,
+    stem: str,
+    mode: str,
+    options: Values,
+    mask_digest: str | None,
+    masks_digest: str = "",
 ) -> Entry:
     """The record of a result that would be up to date."""
     old, now = ledger.entry(stem, mode), signature(scan.path)
     hashed_size = old.hashed_size if old else None
     return Entry(
         stem, mode, ledger.relative(scan.path), now,
-        Recipe.of(mode, options, ledger.output).fingerprint(mask_digest, hashed_size),
+        Recipe.of(mode, options, ledger.output).fingerprint(mask_digest, hashed_size, masks_digest),
         series=scan.series, version=__version__, options=options, hashed_size=hashed_size,
         content=ledger.content(scan.path, old) or image_digest(scan.path),  # which says why not
     )  # fmt: skip
@@ -51,17 +57,17 @@ def work_for(
     """None if the results are up to date. Saved outlines are measured, not solved again."""
     old, saved = ledger.entry(entry.stem, entry.mode), None
     is_redone = redo_old and old is not None and old.version != __version__
-    if entry.mode == "smear":
-        edits = ledger.edits(entry.stem)
-        entry = replace(entry, edits=digest_if_there(edits), kinds=digest_if_there(ledger.kinds))
-        job = replace(job, kinds=ledger.kinds if entry.kinds else None)
+    if entry.has_sets:
+        edits, kinds = ledger.edits(entry.stem, entry.mode), ledger.kinds(entry.mode)
+        entry = replace(entry, edits=digest_if_there(edits), kinds=digest_if_there(kinds))
+        job = replace(job, kinds=kinds if entry.kinds else None)
         if entry.edits:
             saved = edits
         elif old and may_reuse and not is_redone and old.has_outlines_of(entry):
             saved = _solved_outlines(ledger, old)
     # That an earlier release did not look for some set does not make its results stale.
-    sets = tuple(n for n in job.sets if n == "cells" or (old and job.tables.get(n) in old.outputs))
-    is_current = ledger.rows(entry).exists() and saved != ledger.unedited(entry.stem)
+    sets = (*job.sets[:1], *(n for n in job.sets[1:] if old and job.tables[n] in old.outputs))
+    is_current = ledger.rows(entry).exists() and saved != ledger.unedited(entry.stem, entry.mode)
     is_current = is_current and ledger.is_current(entry, replace(job, sets=sets).names)
     if old and is_current and (entry.edits or not is_redone):
         options = entry.options | {"settings": old.options.get("settings")}
@@ -85,7 +91,7 @@ def work_for(
 
 def _solved_outlines(ledger: Ledger, entry: Entry) -> Path | None:
     """The saved outlines of an unedited result, if they are whole and known to fit its image."""
-    is_unedited = not entry.edits or ledger.unedited(entry.stem).exists()
+    is_unedited = not entry.edits or ledger.unedited(entry.stem, entry.mode).exists()
     saved = saved_labels(ledger, entry) if entry.content and is_unedited else None
     return saved if saved and (saved.suffix == ".accv" or _has_all(ledger, entry)) else None
 
@@ -104,35 +110,35 @@ def publish(ledger: Ledger, work: Work, staged: Staged | Exception) -> None:
         tally = replace(tally, cells_hash=entry.tally.cells_hash)  # the cells that were checked
     entry = replace(entry, outputs=staged.hashes, tally=tally)
     ledger.publish(entry, staged.folder, rows=job.table, partly=job.saved is not None)
-    if entry.mode == "smear" and not job.is_edited:
-        ledger.unedited(entry.stem).unlink(missing_ok=True)
+    if entry.has_sets and not job.is_edited:
+        ledger.unedited(entry.stem, entry.mode).unlink(missing_ok=True)
 
 
-def catch_up(ledger: Ledger, staging: Path, skip: Collection[str] = ()) -> list[str]:
-    """Measure each smear whose files lag behind its edits, pixel size or examples of kinds.
+def catch_up(ledger: Ledger, staging: Path, mode: str, skip: Collection[str] = ()) -> list[str]:
+    """Measure each result whose files lag behind its edits, pixel size or examples of kinds.
 
     Nothing is solved. It returns a sentence for each that failed.
     """
-    kinds, folder = digest_if_there(ledger.kinds), FolderOptions(ledger, "smear")
+    kinds, folder = digest_if_there(ledger.kinds(mode)), FolderOptions(ledger, mode)
     tried, notes = {}, []
-    for old in ledger.entries("smear"):
-        edits = digest_if_there(ledger.edits(old.stem))
+    for old in (entry for entry in ledger.entries(mode) if entry.has_sets):
+        edits = digest_if_there(ledger.edits(old.stem, mode))
         options = folder.sized(old.options)
         entry = replace(old, edits=edits, kinds=kinds, options=options, is_resaved=False)
         # It has no files if it was saved from the panel, or a kill came while it was published.
         is_current = old.has_numbers_of(entry) and _has_all(ledger, old)
-        if old.stem in skip or (is_current and not ledger.unedited(old.stem).exists()):
+        if old.stem in skip or (is_current and not ledger.unedited(old.stem, mode).exists()):
             continue
         if ledger.holds(old) and (edits or _solved_outlines(ledger, old)):
             scan, error = ledger.scan(old), attempt(_measure, ledger, staging, entry)
             tried[old.stem] = scan, explain(Path(scan.path.name), error) if error else ""
             notes += [explain(scan.path, error)] if error else []
-    write_failures(ledger, "smear", tried)
+    write_failures(ledger, mode, tried)
     return notes
 
 
 def _measure(ledger: Ledger, staging: Path, entry: Entry) -> None:
-    recipe = replace(Recipe.of("smear", entry.options, ledger.output), mask=None)
+    recipe = replace(Recipe.of(entry.mode, entry.options, ledger.output), mask=None)
     job = plan(ledger.scan(entry), entry.stem, recipe, tuple(entry.options.get("extras", ())))
     if (work := work_for(ledger, job, entry)) and work.job.saved:
         publish(ledger, work, run_job(staging, work.job))

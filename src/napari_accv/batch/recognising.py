@@ -16,7 +16,7 @@ from napari_accv.batch.content import signature
 from napari_accv.batch.entry import Entry
 from napari_accv.batch.finding import Scan
 from napari_accv.batch.ledger import Ledger
-from napari_accv.batch.saved_smear import reopen_smear, saved_labels
+from napari_accv.batch.saved_result import reopen, saved_labels
 from napari_accv.errors import InputError
 
 # Each costs a reading of the image, and uncompressed images are all of one size.
@@ -56,9 +56,9 @@ def recognised(
 
 def saved_outlines(home: Ledger, entry: Entry) -> Path | None:
     """The file against which an image's pixels can be checked, if the result has one."""
-    if entry.mode != "smear":
+    if not entry.has_sets:
         return None
-    edits = home.edits(entry.stem)
+    edits = home.edits(entry.stem, entry.mode)
     return saved_labels(home, entry) or (edits if edits.exists() else None)
 
 
@@ -72,7 +72,7 @@ def _has_its_pixels(home: Ledger, entry: Entry, path: Path) -> bool:
 @lru_cache(2**16)
 def _fits(saved: Path, rows: Path, scan: Scan, axes: str | None, _signatures: object) -> bool:
     with suppress(InputError, ValueError, KeyError, IndexError, OSError):
-        smear = reopen_smear(saved, io.read_image(scan.path, axes=axes, series=scan.series)).smear
+        smear = reopen(saved, io.read_image(scan.path, axes=axes, series=scan.series)).result
         if saved.suffix == ".accv":  # it would have refused other pixels
             return True
         colours = pd.read_csv(rows).filter(regex="^mean")  # all that format 1 knows of them

@@ -18,41 +18,43 @@ from napari_accv.batch import previews
 from napari_accv.batch.entry import Entry
 from napari_accv.batch.ledger import Ledger
 from napari_accv.batch.listing import Field, version_note
-from napari_accv.batch.smear_files import load_kinds
-from napari_accv.batch.summary import shares, total
+from napari_accv.batch.plan import Recipe
+from napari_accv.batch.set_files import load_kinds
+from napari_accv.batch.summary import INTERVAL_OMITS, listed_types, shares, total
 from napari_accv.errors import InputError
 from napari_accv.io.report import Histogram, histogram, write_report
-from napari_accv.result.sets import RED, SETS, ObjectType, object_types
+from napari_accv.result.sets import OBJECT, RED, SETS, ObjectType, sets_of
 from napari_accv.settings import OPTIONS
 from napari_accv.sorting.kinds import Kinds
 
 # Base64 adds a third, and the text of a thousand fields about 1 MB.
 _MOST_PICTURE_BYTES = 15_000_000
 _UNITS = {"um": "µm", "px": "pixels"}
-#: Columns and their titles. Every type gets a histogram of the first, and red cells of all.
+#: Columns and their titles. Every type gets a histogram of the first, and the commonest of all.
 _DIAMETERS = {f"diameter_{unit}": f"diameter ({word})" for unit, word in _UNITS.items()}
 _CHARTS = _DIAMETERS | {f"area_{unit}2": f"area ({word}²)" for unit, word in _UNITS.items()}
+_CHARTS |= {f"volume_{unit}3": f"volume ({word}³)" for unit, word in _UNITS.items()}
 _CHARTS |= {name: name for name in ("circularity", "eccentricity")}
 
 
-def save_report(path: Path, ledger: Ledger, fields: Sequence[Field]) -> None:
+def save_report(path: Path, ledger: Ledger, fields: Sequence[Field], mode: str = "smear") -> None:
     counted = [field.entry for field in fields if field.entry and field.is_counted]
     totals, folders = total(fields), {field.scan.path.parent for field in fields}
     warned_first = sorted(fields, key=lambda field: (not field.warnings, field.is_left_out))
     write_report(
         path,
         title=folders.pop().name if len(folders) == 1 else "",
+        is_smear=mode == "smear",
+        interval_omits=INTERVAL_OMITS[mode],
         totals=totals,
         fields=list(zip(warned_first, _pictures(ledger, warned_first), strict=True)),
-        notes=list(_notes(fields)),
-        histograms=list(_histograms(ledger, counted)),
+        notes=list(_notes(fields, mode)),
+        histograms=list(_histograms(ledger, counted, mode)),
         kinds=[(row, _strip(ledger, counted, row.type, row.kind)) for row in shares(totals.kinds)],
-        examples=_examples(ledger) if totals.kinds else None,
+        examples=_examples(ledger, mode) if totals.kinds else None,
         settings=_settings(counted),
-        legend={
-            **dict(_legend(each) for each in dict.fromkeys([RED, *object_types().values()])),
-            "Nuclei": palette.CLASS_COLOURS[palette.NUCLEUS],
-        },
+        legend=dict(map(_legend, listed_types(mode)))
+        | ({"Nuclei": palette.CLASS_COLOURS[palette.NUCLEUS]} if mode == "smear" else {}),
     )
 
 
@@ -60,7 +62,7 @@ def _legend(object_type: ObjectType) -> tuple[str, str]:
     return f"{object_type.name.capitalize()}s", object_type.colour
 
 
-def _notes(fields: Sequence[Field]) -> Iterator[str]:
+def _notes(fields: Sequence[Field], mode: str) -> Iterator[str]:
     counted = [field for field in fields if field.is_counted]
     counts = {
         "In the totals despite a warning, and not checked": sum(
@@ -69,12 +71,12 @@ def _notes(fields: Sequence[Field]) -> Iterator[str]:
         "Not segmented, and so not in the totals": sum(field.entry is None for field in fields),
         "Left out of the totals": sum(field.is_left_out for field in fields),
         "Not searched for platelets": sum(
-            field.tally.platelets is None for field in counted if field.tally
+            field.tally.platelets is None for field in counted if field.tally and mode == "smear"
         ),
     }
     if len({field.entry.kinds for field in counted if field.entry}) > 1:
         yield "Not all fields were sorted by the same examples; run all of them again."
-    if note := version_note(fields):
+    if note := version_note(fields, mode):
         yield note
     yield from (f"{what}: {n} of {len(fields)} fields." for what, n in counts.items() if n)
 
@@ -100,9 +102,10 @@ def _picture(ledger: Ledger, entry: Entry, size: str) -> bytes:
         return previews.as_jpeg(overlay.convert("RGB"), previews.MOST_BYTES[size])
 
 
-def _histograms(ledger: Ledger, entries: Sequence[Entry]) -> Iterator[Histogram]:
+def _histograms(ledger: Ledger, entries: Sequence[Entry], mode: str) -> Iterator[Histogram]:
     wanted = {"type", "cut_by_border", *_CHARTS}.__contains__
-    for name, definition in SETS.items():
+    for name in sets_of(mode):
+        definition = SETS[name]
         paths = filter(Path.exists, (ledger.rows(entry, name) for entry in entries))
         if not (tables := [x for path in paths if len(x := pd.read_csv(path, usecols=wanted))]):
             continue
@@ -111,7 +114,7 @@ def _histograms(ledger: Ledger, entries: Sequence[Entry]) -> Iterator[Histogram]
         for each in sorted(definition.types, key=lambda each: each.rank):
             own = rows[definition.type_names(rows) == each.name]
             plural, colour = _legend(each)
-            for column, measure in (_CHARTS if each == RED else _DIAMETERS).items():
+            for column, measure in (_CHARTS if each in (RED, OBJECT) else _DIAMETERS).items():
                 if column in own and len(values := own[column].dropna()):
                     yield histogram(f"{plural}: {measure}", values.to_numpy(), colour)
 
@@ -126,25 +129,31 @@ def _strip(ledger: Ledger, entries: Sequence[Entry], name: str, kind: str) -> li
     return [previews.as_jpeg(cells[place * len(cells) // count]) for place in range(count)]
 
 
-def _examples(ledger: Ledger) -> Kinds | None:
+def _examples(ledger: Ledger, mode: str) -> Kinds | None:
     """A share means little to a reader who cannot see how few examples it rests on."""
     with suppress(InputError):  # the run says what is wrong with the file
-        return load_kinds(ledger.kinds)
+        return load_kinds(ledger.kinds(mode))
     return None
 
 
 def _settings(entries: Sequence[Entry]) -> list[tuple[int, dict[str, Any]]]:
     """Each set of settings that was used, after the number of its fields."""
-    uses = Counter(json.dumps(_described(entry.options)) for entry in entries)
+    uses = Counter(json.dumps(_described(entry.options, entry.mode)) for entry in entries)
     return [(count, json.loads(text)) for text, count in uses.most_common()]
 
 
-def _described(options: dict[str, Any]) -> dict[str, Any]:
+def _described(options: dict[str, Any], mode: str) -> dict[str, Any]:
+    recipe = Recipe.of(mode, options, Path())
     settings = {
         OPTIONS[name].label: "auto" if value is None else value
         for name, value in (options.get("settings") or {}).items()
-        if name in OPTIONS and OPTIONS[name].mode in (None, "smear")
+        if name in OPTIONS and recipe.reads(name)
     }
     given = {"Pixel size (µm)": options.get("pixel_size") or "from each file, if it has one"}
-    given |= {n.title(): Path(options[n]).name for n in ("mask", "axes") if options.get(n)}
+    given |= {
+        name.title(): Path(options[name]).name or options[name]
+        for name in ("mask", "masks", "axes")
+        if options.get(name)
+    }
+    given |= {name.title(): "yes" for name in ("refine", "volume") if options.get(name)}
     return given | settings

@@ -11,12 +11,16 @@ import pandas as pd
 
 from napari_accv.batch.finding import Scan
 from napari_accv.batch.listing import Field
-from napari_accv.batch.tally import Tally
+from napari_accv.batch.tally import Tally, median_column
+from napari_accv.result.sets import RED, ObjectType, object_types
 from napari_accv.sorting.shares import Counts, Share, kind_shares
 
-_COUNTS = ("red_cells", "white_cells", "platelets")
 _RATIO = "platelets_per_1000_red_cells"
-_INTERVAL_COVERS = "counting only, not mistakes of sorting or an uneven smear"
+#: By mode, what a kind's interval leaves out.
+INTERVAL_OMITS = {
+    "smear": "mistakes of sorting or an uneven smear",
+    "phases": "mistakes of sorting or an uneven sample",
+}
 
 
 class Totals(NamedTuple):
@@ -27,6 +31,13 @@ class Totals(NamedTuple):
     platelets: int | None
     platelets_per_1000_red: float | None
     kinds: Counts
+    #: By the name of each type, as in `Tally`.
+    counts: dict[str, int]
+
+
+def listed_types(mode: str) -> list[ObjectType]:
+    """In the order of the summary and the report, where red cells come first."""
+    return sorted(object_types(mode).values(), key=lambda each: each != RED)
 
 
 def total(fields: Iterable[Field]) -> Totals:
@@ -34,6 +45,7 @@ def total(fields: Iterable[Field]) -> Totals:
     tallies = [field.tally for field in fields if field.is_counted and field.tally]
     searched = [tally for tally in tallies if tally.platelets is not None]
     platelets = sum(tally.platelets or 0 for tally in searched) if searched else None
+    names = dict.fromkeys(name for tally in tallies for name in tally.counts)
     return Totals(
         len(tallies),
         sum(tally.red for tally in tallies),
@@ -41,6 +53,7 @@ def total(fields: Iterable[Field]) -> Totals:
         platelets,
         _per_1000(platelets, sum(tally.red for tally in searched)),
         _pooled_kinds(tallies),
+        {name: sum(x.counts.get(name, 0) for x in tallies) for name in names},
     )
 
 
@@ -49,22 +62,27 @@ def shares(kinds: Counts) -> list[Share]:
     return [share for share in kind_shares(kinds) if share.total]
 
 
-def summary_table(fields: Sequence[Field]) -> pd.DataFrame:
+def summary_table(fields: Sequence[Field], mode: str) -> pd.DataFrame:
     """A field without a result has its reason among the warnings, and no numbers."""
     tallies = [field.tally for field in fields if field.tally]
-    sizes = _size_columns(tallies)
+    sizes = _size_columns(tallies, mode)
     known = _pooled_kinds(tallies)
-    rows = [_row(field, sizes, known) for field in fields]
+    rows = [_row(field, mode, sizes, known) for field in fields]
     table = pd.DataFrame(
-        rows, columns=None if rows else [*_row(Field(Scan(Path()), ""), sizes, {})]
+        rows, columns=None if rows else [*_row(Field(Scan(Path()), ""), mode, sizes, {})]
     )
-    whole = [*_COUNTS, *(column for column in table if column.endswith("_count"))]
+    whole = [*_count_columns(mode), *(column for column in table if column.endswith("_count"))]
     return table.astype(dict.fromkeys(whole, "Int64"))
 
 
-def _row(field: Field, sizes: list[str], known: Counts) -> dict[str, Any]:
+def _count_columns(mode: str) -> dict[str, str]:
+    return {f"{each.name.replace(' ', '_')}s": each.name for each in listed_types(mode)}
+
+
+def _row(field: Field, mode: str, sizes: list[str], known: Counts) -> dict[str, Any]:
     row: dict[str, Any] = {"source": field.name}
-    row |= dict.fromkeys([*_COUNTS, _RATIO, *sizes, "cell_diameter_px", "pixel_size_um"])
+    ratio, scale = ([_RATIO], ["cell_diameter_px"]) if mode == "smear" else ([], [])
+    row |= dict.fromkeys([*_count_columns(mode), *ratio, *sizes, *scale, "pixel_size_um"])
     row |= {
         "warnings": " ".join(field.warnings),
         "checked": field.is_checked,
@@ -74,25 +92,30 @@ def _row(field: Field, sizes: list[str], known: Counts) -> dict[str, Any]:
     }
     if (tally := field.tally) is None:
         return row
-    row |= dict(zip(_COUNTS, (tally.red, tally.white, tally.platelets), strict=True))
-    row |= {_RATIO: _per_1000(tally.platelets, tally.red), **tally.medians}
-    row |= {"cell_diameter_px": tally.cell_diameter, "pixel_size_um": tally.pixel_size}
+    row |= {column: tally.counts.get(name) for column, name in _count_columns(mode).items()}
+    row |= dict.fromkeys(ratio, _per_1000(tally.platelets, tally.red)) | tally.medians
+    row |= dict.fromkeys(scale, tally.cell_diameter) | {"pixel_size_um": tally.pixel_size}
     # A kind that other fields have is absent from this one, not unknown.
     own = {name: dict.fromkeys(known[name], 0) | counts for name, counts in tally.kinds.items()}
     for each in shares(own):
         values = each.cells, each.share, each.low, each.high
         for ending, value in zip(("count", "share", "low95", "high95"), values, strict=True):
             row[f"{each.type}_{each.kind}_{ending}"] = value
-    return row | ({"intervals_cover": _INTERVAL_COVERS} if own else {})
+    return row | ({"intervals_cover": f"counting only, not {INTERVAL_OMITS[mode]}"} if own else {})
 
 
-def _size_columns(tallies: Sequence[Tally]) -> list[str]:
+def _size_columns(tallies: Sequence[Tally], mode: str) -> list[str]:
     units = sorted({"um" if tally.pixel_size else "px" for tally in tallies}, reverse=True)
+    measured = {column for tally in tallies for column in tally.medians}
+    sizes = ["diameter_{}"]
+    has_volumes = any("_volume_" in column for column in measured)
+    sizes += ["area_{}2"] * (not has_volumes or any("_area_" in column for column in measured))
+    sizes += ["volume_{}3"] * has_volumes
     return [
-        f"median_{name}_{size}"
+        median_column(each.name, size.format(unit))
         for unit in units or ["px"]
-        for name in ("red", "white", "platelet")
-        for size in (f"diameter_{unit}", f"area_{unit}2")
+        for each in listed_types(mode)
+        for size in sizes
     ]
 
 
@@ -101,7 +124,7 @@ def _pooled_kinds(tallies: Iterable[Tally]) -> Counts:
     for tally in tallies:
         for name, counts in tally.kinds.items():
             pooled[name].update(counts)
-    return {name: dict(sorted(pooled[name].items())) for name in ("white", "red") if name in pooled}
+    return {name: dict(sorted(pooled[name].items())) for name in sorted(pooled, reverse=True)}
 
 
 def _per_1000(platelets: int | None, red: int) -> float | None:

@@ -1,4 +1,4 @@
-"""A smear's labels and outlines as a results folder keeps them: as found, or as edited."""
+"""A result's labels and outlines as a results folder keeps them: as found, or as edited."""
 
 from __future__ import annotations
 
@@ -11,11 +11,10 @@ from napari_accv import io, palette
 from napari_accv.arrays import Array
 from napari_accv.batch.entry import FIRST_RELEASE, Entry
 from napari_accv.batch.ledger import Ledger
-from napari_accv.batch.plan import edits_name
 from napari_accv.batch.result_files import channels_of
 from napari_accv.errors import InputError
-from napari_accv.io.results import result_of
-from napari_accv.result.modes import Smear
+from napari_accv.io.results import layer_legend, result_of
+from napari_accv.result.modes import Objects, Phases, Smear
 from napari_accv.result.place import PixelSize, plain_pixel_size
 from napari_accv.result.provenance import pixel_digest
 from napari_accv.result.result import Result
@@ -29,9 +28,13 @@ _CELLS_ENDING = ".cells.labels.tif"
 class SavedField(NamedTuple):
     picture: io.Picture
     #: None for a field that has not been run.
-    smear: Smear | None
+    result: Smear | Objects | None
     #: The seeds and corrections that the user painted, by role.
     strokes: dict[str, Array]
+
+    @property
+    def smear(self) -> Any:
+        return self.result
 
 
 def pixel_size_of(picture: io.Picture) -> PixelSize | None:
@@ -40,8 +43,8 @@ def pixel_size_of(picture: io.Picture) -> PixelSize | None:
 
 
 def saved_labels(ledger: Ledger, entry: Entry) -> Path | None:
-    """The file from which a result can be opened again; None for a stack or a slide."""
-    if (path := ledger.unedited(entry.stem)).exists():
+    """The file from which a result can be opened again; None for a stack, volume or slide."""
+    if (path := ledger.unedited(entry.stem, entry.mode)).exists():
         return path
     path = ledger.kept(entry) / KEPT_LABELS
     if not entry.version and not path.exists() and ledger.rows(entry).exists():
@@ -52,42 +55,44 @@ def saved_labels(ledger: Ledger, entry: Entry) -> Path | None:
 
 
 def write_saved(
-    path: Path, smear: Result, picture: io.Picture, strokes: Mapping[str, Array] | None = None
+    path: Path, result: Result, picture: io.Picture, strokes: Mapping[str, Array] | None = None
 ) -> None:
     """Without the image."""
     about: dict[str, Any] = {"spacing": picture.spacing, "transform": picture.transform}
     legend: dict[str, Any] = {"names": palette.PAINT_NAMES, "colours": palette.PAINT_COLOURS}
+    if isinstance(result, Phases):
+        legend["names"], legend["colours"] = layer_legend(result)[1:]
     layers = {
-        role: io.LabelImage(ids, mode="smear", **about, **legend)
+        role: io.LabelImage(ids, mode=result.mode, **about, **legend)
         for role, ids in (strokes or {}).items()
     }
-    io.write_bundle(path, io.smear_bundle(smear, layers=layers, **about))
+    io.write_bundle(path, io.smear_bundle(result, layers=layers, **about))
 
 
 def read_origin(path: Path) -> tuple[str, Settings | None, tuple[str, ...]]:
-    """The version, as in `Entry`, and the settings that drew a saved smear, and its sets."""
+    """The version, as in `Entry`, and the settings that drew a saved result, and its sets."""
     if (bundle := _read(path)).made_with == FIRST_RELEASE:
         return "", bundle.settings, ("cells",)  # any platelets are only those that the user added
     return bundle.made_with or "", bundle.settings, tuple(n for n in SETS if n in bundle.layers)
 
 
-def reopen_smear(path: Path, picture: io.Picture) -> SavedField:
+def reopen(path: Path, picture: io.Picture) -> SavedField:
     """The saved labels on their image, measured with its pixel size and without kinds."""
     bundle = _read(path)
-    smear, own = result_of(bundle, picture), pixel_digest(channels_of(picture))
-    if not isinstance(smear, Smear):
-        raise InputError(f"{path.name} holds no result of a blood smear; move it away.")
+    result, own = result_of(bundle, picture), pixel_digest(channels_of(picture))
+    if not isinstance(result, Smear | Objects):
+        raise InputError(f"{path.name} holds no cells or objects; move it away.")
     # Format 2 took the digest with any alpha.
-    saved = bundle.extras.get("pixels") or smear.provenance.pixels.get(0)
-    if smear.image is None or (saved != own and saved != pixel_digest(picture.data)):
+    saved = bundle.extras.get("pixels") or result.provenance.pixels.get(0)
+    if result.image is None or (saved != own and saved != pixel_digest(picture.data)):
         raise InputError(
             "The image has changed since it was segmented; run the folder again."
-            if not path.name.endswith(edits_name(""))
+            if not path.name.endswith(".edited.accv")
             else f"The edits in {path.name} were made on other pixels; bring back that image, or "
             "move that file away to segment this one afresh."
         )
     strokes = {n: x.data for n, x in bundle.layers.items() if n in ("seeds", "corrections")}
-    return SavedField(picture, replace(smear, pixel_size=pixel_size_of(picture)), strokes)
+    return SavedField(picture, replace(result, pixel_size=pixel_size_of(picture)), strokes)
 
 
 def _read(path: Path) -> io.Bundle:

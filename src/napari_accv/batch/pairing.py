@@ -1,0 +1,113 @@
+"""Which file holds another program's masks of an image. They are paired by name."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from napari_accv.batch.finding import Found, Scan
+from napari_accv.batch.ledger import Ledger
+from napari_accv.errors import InputError
+from napari_accv.io.files import first_few
+from napari_accv.io.images import IMAGE_SUFFIXES
+from napari_accv.io.masks import MASK_SUFFIXES
+
+#: What comes between an image's name and the suffix of its mask file.
+_ENDINGS = (
+    "", "_cp_masks", "_masks", "_mask", ".labels", "_labels", "_rois", ".roiset", ".objects.labels",
+)  # fmt: skip
+#: Cellpose leaves these beside its masks. They are neither masks nor images to measure.
+_BY_PRODUCTS = ("_seg", "_flows", "_dp", "_cp_output", "_outlines", "_cp_outlines")
+#: Under an image's own name, these more often hold its metadata.
+_SIDECARS = (".json",)
+_OWN_MASKS = ".objects.labels.tif"
+
+
+class MaskFiles:
+    """The masks of `--masks`: those in one folder, or a single file."""
+
+    def __init__(self, where: Path, output: Path) -> None:
+        self._where, self.is_one_file = where, not where.is_dir() or where.suffix == ".zarr"
+        self._by_stem: dict[str, list[Path]] = defaultdict(list)
+        if self.is_one_file:
+            return
+        # Of accv's own files, `a.labels.tif` holds phases, and a run must not feed on its results.
+        own = {name for entry in Ledger(where).entries() for name in entry.outputs}
+        own = {name for name in own if where == output or not name.endswith(_OWN_MASKS)}
+        for path in sorted(where.iterdir()):
+            if path.name not in own:
+                self._by_stem[path.stem.casefold()].append(path)
+
+    def of(self, scan: Scan) -> Path:
+        """The one mask file of an image."""
+        if not self._where.exists():
+            raise InputError(
+                f"Its masks, {self._where}, do not exist; give --masks again, or --defaults for "
+                "none."
+            )
+        if len(found := self.candidates(scan)) == 1:
+            return found[0]
+        name = _name(scan)
+        if found:
+            raise InputError(
+                f"It has several mask files ({first_few([path.name for path in found])}); keep "
+                f"only one of them in {self._where}."
+            )
+        if pickles := self._by_stem.get(f"{name}_seg".casefold()):
+            raise InputError(
+                f"Its only masks are in {pickles[0].name}, which is not opened because such a file "
+                "can run code; in Cellpose choose File > Save masks as PNG/tif, or run it with "
+                "--save_png."
+            )
+        raise InputError(
+            f"It has no mask file in {self._where}; name that {name}_masks.png, {name}_masks.tif, "
+            f"{name}.zip or {name}.geojson."
+        )
+
+    def candidates(self, scan: Scan) -> list[Path]:
+        if self.is_one_file:
+            return [self._where]
+        # Beside an image, a picture of the same name is the image itself, or a copy of it.
+        is_beside = scan.path.parent.resolve() == self._where
+        no_masks = (*_SIDECARS, *(IMAGE_SUFFIXES if is_beside else ()))
+        names = dict.fromkeys([_name(scan), *[scan.path.name] * (scan.series == 1)])
+        return [
+            path
+            for name in names
+            for ending in _ENDINGS
+            for path in self._by_stem.get((name + ending).casefold(), ())
+            if path.suffix.lower() in MASK_SUFFIXES
+            and (ending or path.suffix.lower() not in no_masks)
+        ]
+
+
+def without_masks(found: Found, places: Iterable[Path], output: Path) -> Found:
+    """Less the masks among the inputs, and what Cellpose saves with them."""
+    sources = [MaskFiles(where, output) for where in set(places)]
+    if not sources:
+        return found
+    scans = [Scan(path) for path in found.images]
+    masks = {os.path.realpath(x) for own in sources for s in scans for x in own.candidates(s)}
+    # Only with its image beside it: `cell_mask.tif` alone may be a picture of a dye.
+    beside = {
+        (path.parent, (name + ending).casefold())
+        for path in found.images
+        for name in (path.stem, path.name)
+        for ending in (*_ENDINGS[1:], *_BY_PRODUCTS)
+    }
+
+    def others(paths: Sequence[Path]) -> list[Path]:
+        return [
+            path
+            for path in paths
+            if os.path.realpath(path) not in masks
+            and (path.parent.absolute(), path.stem.casefold()) not in beside
+        ]
+
+    return found._replace(images=others(found.images), unknown=others(found.unknown))
+
+
+def _name(scan: Scan) -> str:
+    return scan.path.stem + f".series{scan.series}" * (scan.series > 1)

@@ -1,0 +1,103 @@
+"""Saving a result's sets: labels, tables, overlay, and what the report and the review need."""
+
+from __future__ import annotations
+
+import shutil
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from napari_accv import io, palette
+from napari_accv.batch import previews
+from napari_accv.batch.content import digest_if_there
+from napari_accv.batch.ledger import KEPT
+from napari_accv.batch.result_files import ResultFiles
+from napari_accv.batch.saved_result import KEPT_LABELS, write_saved
+from napari_accv.batch.tally import Tally, tally_tables
+from napari_accv.io.files import atomic_write
+from napari_accv.io.overlay import MAX_OVERLAY_SIDE, draw_overlay, write_overlay
+from napari_accv.io.result_regions import result_regions
+from napari_accv.result.result import Result
+from napari_accv.result.sets import SETS
+from napari_accv.sorting.kinds import Kinds
+from napari_accv.sorting.shares import count_kinds
+from napari_accv.tiles.tiled_result import Tiled
+
+
+def save_sets(files: ResultFiles, result: Result, classes: io.LabelImage) -> Tally:
+    """Stage the files of a smear's cells or of objects, and count them. `classes` is saved."""
+    job, kept = files.job, files.folder / KEPT
+    kept.mkdir()
+    tables, counted = {name: own.table for name, own in result.sets.items()}, job.sets[0]
+    counts: dict[str, dict[str, int]] = {}
+    if job.kinds is not None:
+        kinds = load_kinds(job.kinds)
+        table = tables[counted] = kinds.apply(result)
+        table = table if "type" in table else table.assign(type=SETS[counted].key)
+        # The examples may be of both modes' types.
+        own = {each.name.removesuffix(" cell") for each in SETS[counted].types}
+        counts = count_kinds(table, {n: x for n, x in kinds.sorted_names.items() if n in own})
+        if result.cell_diameter and not result.is_volume:
+            previews.save_strips(kept, files.pixels, table, result.cell_diameter)
+    _save_pictures(files, kept, result, classes.data, tables)
+    for name in job.sets:
+        files.save_labels(name, result.labels_of(name), {}, {})
+        tables[name] = files.save_table(job.tables[name], tables[name])
+        if name != "cells":
+            shutil.copyfile(files.folder / job.tables[name], kept / f"{name}.csv")
+    if len(job.shape) == 2 and not isinstance(result, Tiled):
+        write_saved(kept / KEPT_LABELS, result, files.picture)
+    files.save_extras(classes, result.with_tables(tables), lambda: result_regions(result, tables))
+    return tally_tables(
+        {name: tables[name] for name in job.sets},
+        cell_diameter=result.cell_diameter and float(result.cell_diameter),
+        pixel_size=files.picture.pixel_size,
+        warnings=list(result.warnings),
+        kinds=counts,
+    )
+
+
+def load_kinds(path: Path) -> Kinds:
+    """Each field of a folder asks, and the same examples need be learnt only once."""
+    return _kinds_of_content(path, digest_if_there(path))
+
+
+@lru_cache(1)
+def _kinds_of_content(path: Path, _digest: str) -> Kinds:
+    return Kinds.load(path)
+
+
+def _save_pictures(
+    files: ResultFiles, kept: Path, result: Result, classes: Any, tables: dict[str, pd.DataFrame]
+) -> None:
+    """The overlay and the report's previews. Of a stack, they show the middle plane."""
+    job, regions, is_smear = files.job, [], result.mode == "smear"
+    pixels = files.pixels[files.middle]
+    labels = (classes if is_smear else result.labels_of(job.sets[0]))[files.middle]
+    # Beyond this a cell is a dot in the overlay, and drawing each outline would take minutes.
+    if max(labels.shape) <= 2 * MAX_OVERLAY_SIDE and not result.is_volume:
+        plane = np.ravel_multi_index(files.middle, job.shape[:-2]) if files.middle else None
+        rows = {n: x[x["plane"] == plane] if "plane" in x else x for n, x in tables.items()}
+        # By type, not by kind, so that one legend serves all pictures.
+        rows = {name: own.drop(columns="kind", errors="ignore") for name, own in rows.items()}
+        regions = result_regions(result, rows)
+        labels = (labels == palette.NUCLEUS) * np.uint8(palette.NUCLEUS) if is_smear else None
+    else:
+        step = -(-max(labels.shape) // MAX_OVERLAY_SIDE)
+        pixels, labels = pixels[::step, ::step], labels[::step, ::step]
+    colours = palette.CLASS_COLOURS
+    if labels is not None:
+        labels = np.asarray(labels)
+        if not is_smear:
+            colours = dict.fromkeys(np.unique(labels).tolist(), palette.OBJECT_COLOUR)
+    drawn = np.asarray(pixels), labels, colours
+    write_overlay(files.folder / job.overlays["outlines"], *drawn, regions=regions)
+    for size, side in previews.SIDES.items():
+        picture = draw_overlay(
+            *drawn, regions=regions, side=side, least_width=side // previews.SHOWN_SIDE
+        )
+        with atomic_write(previews.preview_path(kept, size)) as temporary:
+            temporary.write_bytes(previews.as_jpeg(picture, previews.MOST_BYTES[size]))
