@@ -159,7 +159,10 @@ def _spacing(result: Result, image: Picture | None, given: Any = None) -> dict[s
     spacing, size = dict(given or (image.spacing if image else {})), result.pixel_size
     if size is None or (image and size == image.pixel_size):
         return spacing
-    return spacing | dict(zip("YX", check_pixel_size(size), strict=True))
+    spacing |= dict(zip("YX", check_pixel_size(size), strict=True))
+    if result.is_volume and (solved := next(iter(result.planes.values())).image):
+        spacing["Z"] = spacing["X"] * solved.spacing[0] / solved.spacing[2]
+    return spacing
 
 
 def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | None:
@@ -211,7 +214,8 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
     shared = {
         "provenance": Provenance(bundle.settings, digests, version, details["weights"]),
         "pixel_size": details["pixel_size"], "run_warnings": bundle.warnings,
-        "converged": details["converged"], "is_edited": bundle.edited,
+        "converged": details["converged"],
+        "is_edited": bundle.edited or details.get("is_painted", False),
     }  # fmt: skip
     if is_smear:
         diameter = bundle.cell_diameter or usual_diameter(next(iter(planes.values())))
@@ -255,6 +259,7 @@ def _earlier_details(bundle: Bundle, first: LabelImage, labels: dict[str, Any]) 
         "weights": None,
         "pixel_size": (height, width) if height and width and not is_in_pixels else None,
         "converged": True,
+        "is_painted": not labels and layer.get("painted", False),
         "means": np.full((max([*first.names, int(first.data.max())]), 1), np.nan),
         "energy": [],
     }
