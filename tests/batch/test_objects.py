@@ -210,6 +210,21 @@ def test_masks_through_a_stack_say_how_they_were_counted(segment, tmp_path, out)
     pd.testing.assert_frame_equal(pd.read_csv(out / "z.objects.csv"), expected)
 
 
+def test_objects_are_sorted_into_kinds(segment, tmp_path, images, out):
+    found, kinds = accv.find_objects(accv.segment(IMAGE, phases=2)), accv.Kinds()
+    ids = found.table.sort_values("area_px2")["object"].tolist()
+    kinds.add_all(found, dict.fromkeys(ids[:2], "=small") | dict.fromkeys(ids[-2:], "<b>large"))
+    kinds.save(examples := tmp_path / "mine.kinds.json")
+    tifffile.imwrite(images / "t.tif", np.stack([IMAGE] * 2), metadata={"axes": "TYX"})
+    segment("--kinds", examples)
+    expected = kinds.apply(found)["kind"]
+    assert list(pd.read_csv(out / "a.objects.csv")["kind"].str.lstrip("'")) == list(expected)
+    assert pd.read_csv(out / "t.objects.csv")["kind"].notna().sum() == 24
+    assert summary(out)["object_=small_count"]["a.png"] == (expected == "=small").sum()
+    assert "&lt;b&gt;large" in report(out) and '<img alt="" src' in report(out)
+    assert Review(out).kinds_path.read_bytes() == examples.read_bytes()
+
+
 def without_first(result):
     plane, ids = result.planes[0], result.labels * (result.labels != 1)
     less = Plane.from_labels(plane.classes, {"objects": ids}, plane.outlines)

@@ -43,6 +43,14 @@ def test_a_dask_array_gives_lazy_objects_that_can_be_saved(tmp_path):
     np.testing.assert_array_equal(accv.load(tmp_path / "a.accv").labels, whole.labels)
 
 
+def test_the_dark_frame_of_a_lazy_plane_is_no_object():
+    y, x = np.indices((192, 192))
+    image = np.where(np.hypot(y - 96, x - 96) < 90, 270 - discs((192, 192))[0].astype(int), 0)
+    lazy, whole = (accv.find_objects(accv.segment(x, 3)) for x in (da.from_array(image), image))
+    assert len(whole.table) > 15
+    pd.testing.assert_frame_equal(lazy.table, whole.table)
+
+
 def test_no_objects_give_the_same_columns():
     image = np.dstack([discs()[0]] * 3)
     phases = accv.segment(da.from_array(image), phases=2)
@@ -66,7 +74,7 @@ def test_margins_grow_for_a_wide_object(with_a_rod):
     image, phases = with_a_rod
     tiled = tiled_objects.find_tiled_objects(phases, TWO, side=112)
     whole = accv.find_objects(accv.segment(image, phases=2))
-    assert tiled.warnings == () and len(tiled.table) == len(whole.table)
+    assert tiled.warnings == whole.warnings and len(tiled.table) == len(whole.table)
     assert tiled.table["long_axis_px"].max() == pytest.approx(whole.table["long_axis_px"].max())
 
 

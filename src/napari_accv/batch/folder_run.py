@@ -256,7 +256,7 @@ class _Run:
         for scan, file in found.items():
             if isinstance(file, Path) and uses[file] > 1:
                 found[scan] = InputError(
-                    f"Another image has the same name, so {file} may be the masks of either; "
+                    f"Another image has the same name, so {file.name} may belong to either; "
                     "rename them, or run each folder with its own masks."
                 )
         return found

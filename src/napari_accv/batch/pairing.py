@@ -53,7 +53,7 @@ class MaskFiles:
         if found:
             raise InputError(
                 f"It has several mask files ({first_few([path.name for path in found])}); keep "
-                f"only one of them in {self._where}."
+                f"only one of them in the folder {self._where.name}."
             )
         if pickles := self._by_stem.get(f"{name}_seg".casefold()):
             raise InputError(
@@ -62,8 +62,8 @@ class MaskFiles:
                 "--save_png."
             )
         raise InputError(
-            f"It has no mask file in {self._where}; name that {name}_masks.png, {name}_masks.tif, "
-            f"{name}.zip or {name}.geojson."
+            f"It has no mask file in the folder {self._where.name}; name that {name}_masks.png, "
+            f"{name}_masks.tif, {name}.zip or {name}.geojson."
         )
 
     def candidates(self, scan: Scan) -> list[Path]:

@@ -13,6 +13,7 @@ import pandas as pd
 from PIL import Image
 
 from napari_accv.io.overlay import displayed
+from napari_accv.sorting.shares import types_in
 
 #: About how wide a field is on the page. An outline needs one of these pixels to be seen.
 SHOWN_SIDE = 300
@@ -47,7 +48,7 @@ def as_jpeg(picture: Image.Image, most_bytes: float = np.inf) -> bytes:
 
 def save_strips(kept: Path, pixels: Any, table: pd.DataFrame, diameter: float) -> None:
     """For each kind, cells from the most to the least certain, so that unsure ones show too."""
-    sorted_cells = table[table["kind"].fillna("") != ""]
+    sorted_cells = table.assign(type=types_in(table))[table["kind"].fillna("") != ""]
     for (name, kind), rows in sorted_cells.groupby(["type", "kind"], observed=True):
         whole = rows[~rows["cut_by_border"]]
         rows = (whole if len(whole) else rows).sort_values("confidence", ascending=False)

@@ -134,7 +134,7 @@ class Review:
         It is saved as edits, which no run replaces, unless it is untouched and is the field's first
         result or that of its run. So a field whose edits have all been undone is unedited again.
         """
-        if result.mode != self.mode or result.counted is None:
+        if result.mode != self.mode or not result.sets:
             what = "a smear's cells" if self.mode == "smear" else "objects"
             raise InputError(f"This folder counts {what}; find those in {field.name} first.")
         settings, version = result.provenance.settings or Settings(), result.provenance.version

@@ -21,7 +21,6 @@ from napari_accv.io.files import atomic_write
 from napari_accv.io.overlay import MAX_OVERLAY_SIDE, draw_overlay, write_overlay
 from napari_accv.io.result_regions import result_regions
 from napari_accv.result.result import Result
-from napari_accv.result.sets import SETS
 from napari_accv.sorting.kinds import Kinds
 from napari_accv.sorting.shares import count_kinds
 from napari_accv.tiles.tiled_result import Tiled
@@ -36,10 +35,7 @@ def save_sets(files: ResultFiles, result: Result, classes: io.LabelImage) -> Tal
     if job.kinds is not None:
         kinds = load_kinds(job.kinds)
         table = tables[counted] = kinds.apply(result)
-        table = table if "type" in table else table.assign(type=SETS[counted].key)
-        # The examples may be of both modes' types.
-        own = {each.name.removesuffix(" cell") for each in SETS[counted].types}
-        counts = count_kinds(table, {n: x for n, x in kinds.sorted_names.items() if n in own})
+        counts = count_kinds(table, kinds.sorted_names)
         if result.cell_diameter and not result.is_volume:
             previews.save_strips(kept, files.pixels, table, result.cell_diameter)
     _save_pictures(files, kept, result, classes.data, tables)

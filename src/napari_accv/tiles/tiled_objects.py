@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from napari_accv.arrays import Array
 from napari_accv.errors import InputError
+from napari_accv.objects.background import surround
 from napari_accv.objects.finding import chosen_phases, with_objects
 from napari_accv.result.modes import Objects, Phases
 from napari_accv.result.place import PixelSize, Place, check_pixel_size
@@ -48,11 +49,13 @@ class TiledObjects(Tiled, Objects):
 
 @dataclass(frozen=True, eq=False)
 class _TileFinder:
-    """What all the tiles share. Its settings name the objects' phases."""
+    """What all the tiles share."""
 
     tiling: Tiling
     spacing: tuple[float, ...]
     settings: Settings
+    #: The objects' phases.
+    chosen: list[int]
     means: Array
     diameter: float
     pixel_size: PixelSize | None
@@ -63,16 +66,21 @@ class _TileFinder:
     ) -> Claims | None:
         """None for a tile without any of the objects' phases."""
         classes = classes.reshape(classes.shape[-2:])
-        chosen = chosen_phases(classes, len(self.means), self.settings)
         image = as_image(pixels, mask, self.spacing)
-        if image is None or not np.isin(classes, chosen).any():
+        if image is None or not np.isin(classes, self.chosen).any():
             return None
+        # Only a whole plane shows whether a dark frame lies around its field of view.
+        if self.settings.object_phases is None and max(self.tiling.counts[-2:]) == 1:
+            classes = classes * ~surround(classes)
         phases = Phases(
             {0: Plane(classes, image=image)}, Place.whole(classes.shape), Provenance(None, {0: ""}),
             self.pixel_size, means=self.means,
         )  # fmt: skip
         # The small are dropped only later, as they may be the ends of something too wide.
-        found = with_objects(phases, self.settings.replace(min_size=None), self.diameter)
+        settings = self.settings.replace(
+            min_size=None, object_phases=",".join(map(str, self.chosen))
+        )
+        found = with_objects(phases, settings, self.diameter)
         ids, plane = found.labels, found.planes[0]
         warnings = (_TOO_WIDE,) if self._has_too_wide(index, ids) else ()
         is_kept = np.bincount(ids.ravel()) >= (self.settings.min_size or 0)
@@ -111,14 +119,12 @@ def find_tiled_objects(
     if not isinstance(phases, TiledPhases):
         raise InputError("These objects were found in tiles; give find_objects their phases.")
     scene, sample = phases.scene, phases.sample
-    chosen = chosen_phases(sample.classes, len(sample.means), settings)
-    shared = settings.replace(object_phases=",".join(map(str, chosen)))
-    used = (phases.provenance.settings or settings).replace(**settings.for_objects())
-    made_by = replace(phases.provenance, settings=used)
     if len(scene.spacing) == 3:
-        found = with_objects(_in_memory(phases), shared).with_pixel_size(pixel_size)
-        return replace(found, provenance=replace(found.provenance, settings=used))
-    model = with_objects(sample, shared)
+        return with_objects(_in_memory(phases), settings).with_pixel_size(pixel_size)
+    chosen = chosen_phases(sample.classes, len(sample.means), settings)
+    model = with_objects(sample, settings)
+    settings = model.provenance.settings or settings
+    made_by = replace(phases.provenance, settings=settings)
     diameter = model.cell_diameter or _USUAL_DIAMETER
     widest = max((np.ptp(ring, axis=0).max() for ring in model.outlines.values()), default=0)
     margin = max(_MARGIN * diameter, 1.25 * widest, _LEAST_MARGIN)
@@ -127,7 +133,7 @@ def find_tiled_objects(
         margin = min(margin, _MOST_MARGIN)
         tiling = Tiling.for_cells(scene, margin, side, _SIDE)
         finder = _TileFinder(
-            tiling, scene.spacing, shared, phases.means, diameter, pixel_size, Spool()
+            tiling, scene.spacing, settings, chosen, phases.means, diameter, pixel_size, Spool()
         )
         solved = tiling.map(finder, scene.pixels, scene.mask, classes).compute()
         release_freed_memory()
