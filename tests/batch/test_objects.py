@@ -115,7 +115,7 @@ def test_stacks_and_volumes(segment, tmp_path, out):
     path, stack = tmp_path / "z.tif", np.full((2, 9, *IMAGE.shape), 40, np.uint8)
     stack[:, 2:7] = IMAGE
     tifffile.imwrite(path, stack, imagej=True, metadata={"axes": "TZYX"})
-    segment("--objects", "--also", "rois", "--also", "accv", inputs=path)
+    segment("--objects", "--also", "geojson", "--also", "accv", inputs=path)
     table = pd.read_csv(out / "z.objects.csv")
     assert objects(out) == 120 and set(table.groupby(["t", "z"]).size()) == {12}
     assert "cubic voxels" in segment("--volume", "--pixel-size", 0.5, inputs=path)
@@ -123,6 +123,9 @@ def test_stacks_and_volumes(segment, tmp_path, out):
     assert objects(out) == 24 and list(table["t"]) == [0] * 12 + [1] * 12
     assert summary(out)["median_object_volume_um3"].item() > 0
     assert len(accv.load(out / "z.accv").table) == 24
+    features = json.loads((out / "z.geojson").read_bytes())["features"]
+    volumes = {feature["properties"]["measurements"]["volume_um3"] for feature in features}
+    assert volumes == set(table["volume_um3"])
 
 
 def test_a_slide_is_done_in_tiles(segment, tmp_path, out, monkeypatch):

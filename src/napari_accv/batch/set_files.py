@@ -36,7 +36,7 @@ def save_sets(files: ResultFiles, result: Result, classes: io.LabelImage) -> Tal
         kinds = load_kinds(job.kinds)
         table = tables[counted] = kinds.apply(result)
         counts = count_kinds(table, kinds.sorted_names)
-        if result.cell_diameter and not result.is_volume:
+        if result.cell_diameter:
             previews.save_strips(kept, files.pixels, table, result.cell_diameter)
     _save_pictures(files, kept, result, classes.data, tables)
     for name in job.sets:

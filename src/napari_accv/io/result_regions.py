@@ -78,7 +78,15 @@ def _slices(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
     what = SETS[name].types[0]
     names = {number: f"{what.name} {number}" for number in ids}
     regions = trace_regions(LabelImage(labels * np.isin(labels, ids), names=names))
-    return [replace(region, class_name=what.name, colour=what.colour) for region in regions]
+    rows = table.select_dtypes(["number", "bool"]).drop(columns=[*_PLANE_COLUMNS], errors="ignore")
+    measured = {
+        title: {str(column): float(x) for column, x in row.items() if math.isfinite(x)}
+        for title, row in zip(names.values(), rows.to_dict("records"), strict=True)
+    }
+    return [
+        replace(x, class_name=what.name, colour=what.colour, measurements=measured[x.name])
+        for x in regions
+    ]
 
 
 def _shapes(result: Result, name: str, ids: list[int]) -> list[list[Polygon]]:
