@@ -13,6 +13,7 @@ import pandas as pd
 from PIL import Image
 
 from napari_accv.io.overlay import displayed
+from napari_accv.sorting.shares import types_in
 
 #: About how wide a field is on the page. An outline needs one of these pixels to be seen.
 SHOWN_SIDE = 300
@@ -21,8 +22,8 @@ SIDES = {"large": 2 * SHOWN_SIDE, "small": SHOWN_SIDE}
 #: A thousand of the small ones, as base64, leave room in a report of 25 MB.
 MOST_BYTES = {"large": 120_000, "small": 14_000}
 STRIP_CELLS, _CELL_SIDE = 12, 72
-# What a cell's picture spans, in red-cell diameters.
-_SPAN = {"red": 1.8, "white": 3.0}
+# What a cell's picture spans, in the diameters of the usual red cell or object.
+_SPAN = {"red": 1.8, "white": 3.0, "object": 2.2}
 _QUALITY, _LOWEST_QUALITY = 80, 40
 
 
@@ -47,7 +48,7 @@ def as_jpeg(picture: Image.Image, most_bytes: float = np.inf) -> bytes:
 
 def save_strips(kept: Path, pixels: Any, table: pd.DataFrame, diameter: float) -> None:
     """For each kind, cells from the most to the least certain, so that unsure ones show too."""
-    sorted_cells = table[table["kind"].fillna("") != ""]
+    sorted_cells = table.assign(type=types_in(table))[table["kind"].fillna("") != ""]
     for (name, kind), rows in sorted_cells.groupby(["type", "kind"], observed=True):
         whole = rows[~rows["cut_by_border"]]
         rows = (whole if len(whole) else rows).sort_values("confidence", ascending=False)
