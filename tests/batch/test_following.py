@@ -131,7 +131,7 @@ def test_a_retaken_field_starts_afresh_and_the_work_comes_back(review, run, save
         save_smear(f"in/{name}.png", seed)
     for field in review.fields():
         assert not (field.entry or field.is_edited or field.is_checked or field.is_left_out)
-        assert review.open(field).smear is None
+        assert review.open(field).result is None
     assert statuses(run("in", mode="smear", notify=notes.append)) == ["done"] * 3
     assert not summary(out)[STATE[1:]].any(axis=None)
     assert ["comes back with the picture" in note for note in notes] == [True] * 3

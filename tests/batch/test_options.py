@@ -151,7 +151,7 @@ def test_setting_the_size_takes_no_lock_and_shows_at_once(review, accv, out):
         review.set_pixel_size(0.5)
         fields = review.fields()
         assert review.made_with(fields).pixel_size == 0.5
-        assert [review.open(field).smear.pixel_size for field in fields] == [0.5] * 2
+        assert [review.open(field).result.pixel_size for field in fields] == [0.5] * 2
         assert "new pixel size" in fields[0].warnings[-1]
     accv("smear in/a.png --pixel-size 0.25")  # the later word holds, for the image that it names
     assert list(summary(out)["pixel_size_um"]) == [0.25, 0.5]

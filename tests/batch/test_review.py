@@ -29,7 +29,7 @@ def review(run, save_smear, out):
 def test_edits_reach_every_file_and_outlast_every_run(review, run, out):
     before, field = summary(out)["red_cells"], review.fields()[0]
     outlines, regions = (
-        review.open(field).smear.outlines,
+        review.open(field).result.outlines,
         io.read_regions(out / "a.cells.geojson"),
     )
     cell = delete_a_red_cell(review, field)
@@ -51,7 +51,7 @@ def test_edits_reach_every_file_and_outlast_every_run(review, run, out):
             cell not in pd.read_csv(out / "all-cells.csv").query("source == 'a.png'")["cell"].values
         )
         assert ("area_um2" in pd.read_csv(out / "a.cells.csv")) == ("pixel_size" in options)
-    for other, outline in review.open(field).smear.outlines.items():
+    for other, outline in review.open(field).result.outlines.items():
         np.testing.assert_array_equal(outline, outlines[other])
     assert list(summary(out)["edited"]) == [True, False]
     (out / "a.edited.accv").unlink()
@@ -117,7 +117,7 @@ def test_a_folder_of_the_first_release_resumes_opens_and_is_redone(run, save_sme
     assert np.isnan(table.loc["old.png", "platelets"])
 
     review = Review(out)
-    smear = review.open(review.fields()[1]).smear
+    smear = review.open(review.fields()[1]).result
     np.testing.assert_array_equal(smear.cells, cells)
     assert smear.pixel_size == 0.25
     delete_a_red_cell(review, review.fields()[1])
@@ -147,7 +147,7 @@ def test_a_folder_of_format_2_opens_with_its_edits_and_marks(run, tmp_path, out)
     fields = review.fields()
     assert [(f.is_edited, f.is_checked) for f in fields] == [(True, False), (False, True)]
     for stem, field in zip("ab", fields, strict=True):
-        smear = review.open(field).smear
+        smear = review.open(field).result
         cells = io.read_labels(out / f"{stem}.cells.labels.tif").data
         np.testing.assert_array_equal(smear.cells, cells)
         assert len(smear.outlines) == saved.loc[f"{stem}.png", "red_cells"] > 0
@@ -164,7 +164,7 @@ def test_a_folder_of_format_3_opens_with_its_edits_and_marks(run, tmp_path, out)
         (True, False, False), (False, True, False), (False, False, True),
     ]  # fmt: skip
     for field in fields:
-        smear = review.open(field).smear
+        smear = review.open(field).result
         cells = io.read_labels(out / f"{field.stem}.cells.labels.tif").data
         np.testing.assert_array_equal(smear.cells, cells)
         assert (smear.pixel_size, smear.edit_count) == (0.25, field.is_edited)
@@ -191,7 +191,7 @@ def test_a_field_whose_edits_are_undone_is_unedited_again(
     field = review.save(review.fields()[0], *opened)
     assert not field.is_edited and not (out / "a.edited.accv").exists()
     assert any("not in these" in text for text in review.fields()[0].warnings) == is_published
-    assert_same_objects(review.open(field).smear, opened.smear)
+    assert_same_objects(review.open(field).result, opened.smear)
     if then == "run":
         assert run("in/a.png", mode="smear")["in/a.png"].status == "measured"
     for old, new in ("az", "za") if then == "rename" else ():
@@ -201,7 +201,7 @@ def test_a_field_whose_edits_are_undone_is_unedited_again(
     assert files_in(out) == before
     field = review.fields()[0]
     assert (field.is_edited, field.is_checked, field.warnings) == (False, True, ())
-    for kept in (accv.load(out / ".accv/a.smear.kept/labels.accv"), review.open(field).smear):
+    for kept in (accv.load(out / ".accv/a.smear.kept/labels.accv"), review.open(field).result):
         assert_same_objects(kept, opened.smear)
         assert not kept.is_edited
     assert run("in/a.png", mode="smear")["in/a.png"].status == "skipped"

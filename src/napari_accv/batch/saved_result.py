@@ -33,10 +33,6 @@ class SavedField(NamedTuple):
     #: other strokes, those are there too, as "applied seeds" or "applied corrections".
     strokes: dict[str, Array]
 
-    @property
-    def smear(self) -> Any:
-        return self.result
-
 
 def pixel_size_of(picture: io.Picture) -> PixelSize | None:
     sides = picture.spacing.get("Y"), picture.spacing.get("X")

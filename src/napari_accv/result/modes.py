@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from napari_accv.model.snapshot import Snapshot
 
 
-_OVERSIZED = 10
+# Times the usual object's size, and as a share of the picture's shorter side.
+_OVERSIZED, _MOST_SPAN = 10, 0.75
 
 
 def _part(name: str, part: str, description: str) -> Any:
@@ -114,14 +115,19 @@ class Objects(Phases):
     @property
     def warnings(self) -> tuple[str, ...]:
         sizes = self.table.filter(regex="^(area|volume)_").to_numpy().ravel()
-        count = np.count_nonzero(sizes > _OVERSIZED * np.median(sizes)) if len(sizes) else 0
-        if self.is_from_masks or not count:
+        if self.is_from_masks or not len(sizes):
+            return super().warnings
+        spans = self.table.filter(like="long_axis_").to_numpy() / np.max(self.pixel_size or 1)
+        side = min(self.place.window.shape[axis] for axis in self.place.axes[-2:])
+        # With hardly any others, an object as long as the picture is its field of view.
+        is_field = (spans.ravel() > _MOST_SPAN * side) & (len(sizes) < 3)
+        if not (count := np.count_nonzero((sizes > _OVERSIZED * np.median(sizes)) | is_field)):
             return super().warnings
         return (
             *super().warnings,
-            f"Some objects ({count:,}) are over {_OVERSIZED} times the usual size, so the count "
-            "is unsure. They may be clumps or unevenly lit background: check them, choose other "
-            "phases, or set a size limit.",
+            f"Some objects ({count:,}) are far larger than usual, so the count is unsure. They may "
+            "be clumps or unevenly lit background: check them, choose other phases, or set a size "
+            "limit.",
         )
 
     @property

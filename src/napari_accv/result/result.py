@@ -26,7 +26,7 @@ NO_CELLS = (
 )
 
 
-_NO_OBJECTS = "No objects were found. Check which phases are chosen, and the size limits."
+_NO_OBJECTS = "No objects were found. Check the masks, or the chosen phases and the size limits."
 
 
 @dataclass(frozen=True, eq=False, repr=False)

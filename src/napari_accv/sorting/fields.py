@@ -30,7 +30,7 @@ def sortable(result: Any) -> ObjectSet:
             "Kinds are for the objects of a plane, and these are of a volume; sort those of one "
             "slice or of a projection."
         )
-    return counted
+    return result.counted
 
 
 def crops_by_id(result: Any, cells: Collection[int]) -> dict[int, CellCrop]:

@@ -157,3 +157,24 @@ def test_the_other_result_of_a_close_call_is_offered(user, viewer):
     user.press("Other result")
     assert user.layer("phases").data[0, 30] == 3 - first
     assert not user.panel.counts.warnings.text()
+
+
+def test_a_folder_of_objects_is_run_mended_and_summed_up(user, nuclei, tmp_path, in_this_process):
+    tifffile.imwrite(tmp_path / "a.tif", nuclei[0])
+    tifffile.imwrite(tmp_path / "b.tif", nuclei[0][:45])
+    user.panel.inputs.mode.value = "phases"
+    user.panel.controls.boxes["phases"].value = 2
+    user.answer(tmp_path)
+    user.press("Open folder…")
+    user.press("Run folder")
+    user.press("Delete")
+    user.drag(CENTRES[0])
+    user.press("Next")
+    assert "8 objects" in user.panel.folder_tab.totals.text()
+    assert user.panel.folder_tab.view.model().index(0, 1).data() == "5"
+    user.press("Previous")
+    user.press("Run")
+    user.panel.folder.folder.finish()
+    assert pd.read_csv(tmp_path / "accv-results" / "summary.csv")["objects"].tolist() == [5, 3]
+    user.press("Undo")
+    assert len(user.panel.cells.table) == 6

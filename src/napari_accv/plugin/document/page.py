@@ -23,20 +23,19 @@ class Page:
     def __init__(self, review: Review, field: Field, histories: dict[str, History]) -> None:
         """`histories` are those of the pages that were left, by the state that each leads from."""
         self._review, self.field, self._histories = review, field, histories
-        self.picture, smear, strokes = review.open(field)
+        self.picture, saved, strokes = review.open(field)
         self._place = Place.whole(self.picture.data.shape[:2])
-        settings = (smear and smear.provenance.settings) or Settings()
+        settings = (saved and saved.provenance.settings) or Settings()
         paintings = {
             role: Painting(
-                strokes[role], self._place.window, "smear", settings, True,
+                strokes[role], self._place.window, review.mode, settings, True,
                 applied=strokes.get(f"applied {role}", strokes[role]),
             )
             for role in strokes.keys() & PAINTINGS
         }  # fmt: skip
-        self._settings = settings
-
-        self.document, self._saved_state = Document(smear, paintings), _state(smear)
-        self.document.history = histories.get(self._key(smear), self.document.history)
+        self._settings, self._is_from_masks = settings, saved and saved.is_from_masks
+        self.document, self._saved_state = Document(saved, paintings), _state(saved)
+        self.document.history = histories.get(self._key(saved), self.document.history)
 
     @property
     def has_changes(self) -> bool:
@@ -55,12 +54,11 @@ class Page:
         document = self.document
         if not self.has_changes or (result := document.result) is None:
             return False
-        is_whole_field = (result.mode, result.place) == ("smear", self._place)
-        if not is_whole_field or result.provenance.pixels[0] != self._digest():
+        if not self._is_of_the_field(result) or result.provenance.pixels[0] != self._digest():
             return False  # the folder keeps what it has
         strokes = {}
         for role, own in document.painted.items():
-            if (own.mode, own.window) == ("smear", self._place.window):
+            if (own.mode, own.window) == (self._review.mode, self._place.window):
                 strokes[role] = own.labels
                 if not own.is_applied:
                     strokes[f"applied {role}"] = (
@@ -77,10 +75,18 @@ class Page:
     def leave(self) -> None:
         """Keep the history for the way back. It holds only differences, so it is small."""
         history, result = self.document.history, self.document.result
-        if result and (result.mode, result.place) != ("smear", self._place) and history.can_undo:
+        if result and not self._is_of_the_field(result) and history.can_undo:
             result, _ = history.undo(result)  # back to what the folder holds
         if history.can_undo or history.can_redo:
             self._histories[self._key(result)] = history
+
+    def _is_of_the_field(self, result: Result) -> bool:
+        """Whether it counts the whole field in the way that the folder does."""
+        is_alike = result.mode == self._review.mode and self._is_from_masks in (
+            None,
+            result.is_from_masks,
+        )
+        return is_alike and bool(result.sets) and result.place == self._place
 
     def _digest(self) -> str:
         return pixel_digest(self.picture.data[..., :3] if self.picture.rgb else self.picture.data)

@@ -170,12 +170,13 @@ class FileBar:
         if not folder or not output:
             return
         inputs, stop = self._session.inputs, threading.Event()
-        if inputs.mode.value == "smear":
+        is_counted = self._session.found is not None
+        if inputs.mode.value == "smear" or (is_counted and inputs.planes.value != "volume"):
             self._folder.open(folder, output, then_run=True)
             return
         steps = folder_tasks.run_on_folder(
             [folder], output, inputs.mode.value, self._session.controls.settings, stop,
-            pixel_size=self._session.pixel_size, objects=self._session.found is not None or None,
+            pixel_size=self._session.pixel_size, objects=is_counted or None,
             volume=inputs.planes.value == "volume",
         )  # fmt: skip
         self._session.runner.start(Task("folder", steps, interrupt=stop))

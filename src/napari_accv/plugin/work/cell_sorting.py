@@ -126,10 +126,12 @@ class CellCache:
 
 
 def _of_field(review: Review, field: Field, cell_type: str) -> DescribedCells | None:
-    if field.tally is not None and not getattr(field.tally, cell_type):
+    if field.tally is not None and not field.tally.counts.get(
+        f"{cell_type} cell", field.tally.counts.get(cell_type)
+    ):
         return DescribedCells(None, [])
     try:
-        found = review.open(field).smear
+        found = review.open(field).result
     except InputError:  # such as a slide, or an image that has been moved
         return None
     return None if found is None else _described(found, cell_type)

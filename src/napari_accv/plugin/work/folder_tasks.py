@@ -17,17 +17,17 @@ from napari_accv.settings import Settings
 _MOST_REMARKS = 2
 
 
-def open_folder(folder: Path, output: Path | None) -> Steps:
-    """Its frame is the `Review` and its fields."""
+def open_folder(folder: Path, output: Path | None, mode: str) -> Steps:
+    """Its frame is the `Review` and its fields. `mode` is for a folder without results."""
     yield Step(f"Opening {folder.name}…")
     from napari_accv.batch.review import Review
 
-    review = Review(folder, output)
+    review = Review(folder, output, mode)
     fields = review.fields()
     # The first table imports and compiles, which must not freeze the window.
     with suppress(InputError, StopIteration):
-        if smear := review.open(next(field for field in fields if field.entry)).smear:
-            smear.plane(0).planes[0].rows("cells", smear.pixel_size)
+        if saved := review.open(next(field for field in fields if field.entry)).result:
+            saved.type_counts()
     waiting = sum(field.entry is None for field in fields)
     text = f"{len(fields)} field{'s' * (len(fields) != 1)} in {review.name}."
     text += f" Run folder segments the {waiting} without a result." if waiting else ""

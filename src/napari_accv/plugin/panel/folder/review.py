@@ -88,7 +88,8 @@ class FolderReview:
         views = dict.fromkeys([self._session.view, self.folder.view if self.folder else None])
         if all(map(may_leave, views)):
             take = partial(self._take_folder, then_run)
-            self._session.runner.start(Task("file", folder_tasks.open_folder(folder, output), take))
+            steps = folder_tasks.open_folder(folder, output, self._session.inputs.mode.value)
+            self._session.runner.start(Task("file", steps, take))
 
     def _take_folder(self, then_run: bool, frame: tuple[Review, list[Field]]) -> Iterator[str]:
         session, (review, fields), typed = self._session, frame, self._session.pixel_size
@@ -98,7 +99,7 @@ class FolderReview:
         # The folder's own settings are taken up, or running it would redo every field.
         made_with = None if then_run else review.made_with(fields)
         with session.inputs.changed.blocked(), session.controls.changed.blocked():
-            session.inputs.restore("smear", {})
+            session.inputs.restore(review.mode, {})
             if made_with is not None:
                 session.controls.settings = made_with.settings
         try:
@@ -123,8 +124,9 @@ class FolderReview:
         review, stop = folder.review, threading.Event()
 
         steps = folder_tasks.run_on_folder(
-            review.inputs(self.fields), review.output, "smear", session.controls.settings, stop,
+            review.inputs(self.fields), review.output, review.mode, session.controls.settings, stop,
             before=folder.updater.wait, render=lambda _: review.fields(), redo_old=redo_old,
+            objects=review.mode == "phases",
         )  # fmt: skip
         folder.updater.is_held = True
         remarks = [review.skipped] if review.skipped else []
@@ -187,7 +189,7 @@ class FolderReview:
                     session.workspace, folder.view, layers, page.document
                 )
                 inputs.refresh(folder.view.image)
-                inputs.restore("smear", {"region": "Whole image"})
+                inputs.restore(folder.review.mode, {"region": "Whole image"})
                 session.controls.settings = settings
         except InputError:
             paging.clear_page(session.workspace, folder.view)  # or it would pass for this field

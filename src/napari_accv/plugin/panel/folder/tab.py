@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -27,14 +28,17 @@ if TYPE_CHECKING:
 
 _HINT = "Open a folder of fields, or the results of accv smear, to run and check them one by one."
 
-#: Each heading, and the widest text that its column must hold.
-_COLUMNS = {"field": "", "red": "8888", "white": "white", "plt.": "888", "": "⚠ ✎ ✓"}
+#: The heading of each type that a mode counts.
+_HEADINGS = {
+    "smear": {"red cell": "red", "white cell": "white", "platelet": "plt."},
+    "phases": {"object": "objects"},
+}
+_STATES = "⚠ ✎ ✓"
 _PADDING = 10
 
 
-def _texts(field: Field) -> tuple[str, ...]:
-    tally = field.tally
-    counts = (tally.red, tally.white, tally.platelets) if tally else (None,) * 3
+def _texts(field: Field, types: Iterable[str]) -> tuple[str, ...]:
+    counts = [field.tally.counts.get(name) if field.tally else None for name in types]
     signs = {"⚠": field.warnings, "✎": field.is_edited, "✓": field.is_checked}
     state = " ".join(sign for sign, applies in signs.items() if applies)
     return field.name, *("" if count is None else str(count) for count in counts), state
@@ -56,6 +60,7 @@ class _FieldRows(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
         self.fields: list[Field] = []
+        self.headings = _HEADINGS["smear"]
 
     def load(self, fields: list[Field]) -> None:
         self.layoutAboutToBeChanged.emit()  # unlike a reset, it keeps the scroll and the widths
@@ -66,13 +71,12 @@ class _FieldRows(QAbstractTableModel):
         return len(self.fields)
 
     def columnCount(self, parent: Any = None) -> int:
-        return len(_COLUMNS)
+        return len(self.headings) + 2
 
     def headerData(self, section: int, orientation: Any, role: int = 0) -> Any:
         is_heading = orientation == Qt.Orientation.Horizontal
-        return (
-            list(_COLUMNS)[section] if is_heading and role == Qt.ItemDataRole.DisplayRole else None
-        )
+        titles = ["field", *self.headings.values(), ""]
+        return titles[section] if is_heading and role == Qt.ItemDataRole.DisplayRole else None
 
     def data(self, index: Any, role: int = 0) -> Any:
         if index.row() >= len(self.fields):
@@ -84,7 +88,8 @@ class _FieldRows(QAbstractTableModel):
             return font
         if role == Qt.ItemDataRole.ToolTipRole:
             return _tooltip(field)
-        return _texts(field)[index.column()] if role == Qt.ItemDataRole.DisplayRole else None
+        is_text = role == Qt.ItemDataRole.DisplayRole
+        return _texts(field, self.headings)[index.column()] if is_text else None
 
 
 class FolderTab:
@@ -111,6 +116,7 @@ class FolderTab:
         self.totals = plain_label()
         self._rows = _FieldRows()
         self.view = self._list()
+        self._set_columns("smear")
         self._bars = row(self.open, self.run, self.report), row(self.doubtful, self.redo)
         self.native = column(
             self._bars[0].native, self.view, self.totals, self._bars[1].native, grows=self.view
@@ -136,14 +142,22 @@ class FolderTab:
         header.setMinimumSectionSize(0)
         header.setHighlightSections(False)
         header.setStyleSheet("QHeaderView::section { padding: 1px 0px; }")
-        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        for place, widest in list(enumerate(_COLUMNS.values()))[1:]:
-            header.resizeSection(place, view.fontMetrics().horizontalAdvance(widest) + _PADDING)
         margin.hide()
         margin.setMinimumSectionSize(0)
         margin.setDefaultSectionSize(view.fontMetrics().height() + 4)
         view.clicked.connect(self._go_to_row)
         return view
+
+    def _set_columns(self, mode: str) -> None:
+        rows, header = self._rows, self.view.horizontalHeader()
+        assert header is not None
+        rows.beginResetModel()
+        rows.headings = _HEADINGS[mode]
+        rows.endResetModel()
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        width_of = self.view.fontMetrics().horizontalAdvance
+        for place, text in enumerate([*rows.headings.values(), _STATES], start=1):
+            header.resizeSection(place, max(width_of(text), width_of("888")) + _PADDING)
 
     def _build_strip(self) -> None:
         session, folder, guarded = self._session, self._folder, self._session.guarded
@@ -192,6 +206,8 @@ class FolderTab:
 
     def _show(self) -> None:
         folder, place, field = self._folder, self._folder.place, self._folder.field
+        if folder.review and self._rows.headings is not _HEADINGS[folder.review.mode]:
+            self._set_columns(folder.review.mode)
         if folder.fields is not self._rows.fields:
             self._rows.load(folder.fields)
 
@@ -224,10 +240,8 @@ def _totals(fields: list[Field]) -> str:
     from napari_accv.batch.summary import total
 
     sums, checked = total(fields), sum(field.is_checked for field in fields)
-    count = sums.platelets
-    platelets = "" if count is None else f", {count:,} platelet{'s' * (count != 1)}"
+    counts = ", ".join(f"{n:,} {name}{'s' * (n != 1)}" for name, n in sums.counts.items())
     doubtful = sum(bool(f.warnings) and f.is_counted and not f.is_checked for f in fields)
     return (
-        f"{sums.fields} of {len(fields)} counted, {checked} checked: "
-        f"{sums.red:,} red, {sums.white:,} white{platelets}."
+        f"{sums.fields} of {len(fields)} counted, {checked} checked: {counts or 'none yet'}."
     ) + f" ⚠ {doubtful} of them in doubt and not checked." * bool(doubtful)
