@@ -191,7 +191,7 @@ def test_a_field_whose_edits_are_undone_is_unedited_again(
     field = review.save(review.fields()[0], *opened)
     assert not field.is_edited and not (out / "a.edited.accv").exists()
     assert any("not in these" in text for text in review.fields()[0].warnings) == is_published
-    assert_same_objects(review.open(field).result, opened.smear)
+    assert_same_objects(review.open(field).result, opened.result)
     if then == "run":
         assert run("in/a.png", mode="smear")["in/a.png"].status == "measured"
     for old, new in ("az", "za") if then == "rename" else ():
@@ -202,7 +202,7 @@ def test_a_field_whose_edits_are_undone_is_unedited_again(
     field = review.fields()[0]
     assert (field.is_edited, field.is_checked, field.warnings) == (False, True, ())
     for kept in (accv.load(out / ".accv/a.smear.kept/labels.accv"), review.open(field).result):
-        assert_same_objects(kept, opened.smear)
+        assert_same_objects(kept, opened.result)
         assert not kept.is_edited
     assert run("in/a.png", mode="smear")["in/a.png"].status == "skipped"
 
