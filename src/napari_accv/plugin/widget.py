@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import weakref
 from collections.abc import Callable
 from functools import partial
@@ -53,6 +54,10 @@ _LIST_EVENTS = ("inserted", "removed", "reordered", "name", "visible", "blending
 _LAYER_EVENTS = ("mode", "selected_label", "paint", "data", "set_data", *TRANSFORM_KEYS)
 
 
+_numbers = itertools.count()
+_listeners: dict[int, weakref.WeakMethod[Callable[[bool], None]]] = {}
+
+
 class SegmentWidget(Container[Widget]):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(labels=False)
@@ -85,7 +90,9 @@ class SegmentWidget(Container[Widget]):
         )
         # Closing the dock takes the panel from its parent; closing the window destroys it.
         self.native_parent_changed.connect(lambda parent: self._listen(parent is not None))
-        self.native.destroyed.connect(partial(_stop_listening, weakref.WeakMethod(self._listen)))
+        self.native.setProperty("panel", number := next(_numbers))
+        _listeners[number] = weakref.WeakMethod(self._listen)
+        self.native.destroyed.connect(_stop_listening)
         self.run_bar.say(_OPEN)
         self._listen(True)
 
@@ -303,7 +310,11 @@ class SegmentWidget(Container[Widget]):
                 self.tabs.setCurrentIndex(1)
 
 
-def _stop_listening(reference: weakref.WeakMethod[Callable[[bool], None]], *_: Any) -> None:
-    """The reference is dead where it is the garbage collector that destroys the panel."""
-    if (listen := reference()) is not None:
+def _stop_listening(native: Any) -> None:
+    """A plain function, because Qt would crash in calling one that was collected with its panel.
+
+    That happens when a worker's thread collects a closed panel, and Qt destroys it later.
+    """
+    reference = _listeners.pop(native.property("panel"), None)
+    if reference is not None and (listen := reference()) is not None:
         listen(False)
