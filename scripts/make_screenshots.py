@@ -161,7 +161,8 @@ def main(slide):
     tour.look_at(cell)
     panel.mend.tools["split"].click()
     tour.keep("mend")
-    panel.folder.folder.finish()
+    panel.folder.listen(False)
+    panel.folder.changed.emit()
 
     viewer.theme = "dark"
     viewer.layers.clear()

@@ -16,6 +16,8 @@ def allowed(name):
     option = OPTIONS[name]
     if option.choices:
         return st.sampled_from(option.choices)
+    if option.kind is str:
+        return st.sampled_from([None, "2", "1,3"])
     values = (st.integers if option.kind is int else st.floats)(option.low, option.high)
     return values | st.just(getattr(Settings(), name))
 

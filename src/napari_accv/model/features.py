@@ -82,7 +82,7 @@ def choose_features(image: Image, kind: str) -> FeatureMap:
     planes = _scaled(image.pixels, origin, unit)
     centre, covariance = moments(values := image.counted(planes))
     if covariance.trace() < _NARROW**2:
-        low, high = quantiles(values.copy(), _TAIL, 1 - _TAIL)
+        low, high = quantiles(values, _TAIL, 1 - _TAIL)
         if high > low:  # hot pixels must not turn the axes
             centre, covariance = moments(values.clip(2 * low - high, 2 * high - low))
     spread, axes = principal_axes(covariance)

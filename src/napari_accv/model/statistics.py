@@ -10,13 +10,22 @@ import numpy as np
 from napari_accv.arrays import Array, Floats
 from napari_accv.model.jit import kernel
 
+_SAMPLE = 4096
+
 
 def quantiles(values: Floats, *shares: float) -> list[float]:
-    """The values that have these shares of the others below them. `values` may be reordered."""
+    """The values that have these shares of the others below them. They are exact."""
     flat, found = values.ravel(), []
-    for share in shares:  # one at a time is the faster way
-        flat.partition(rank := round(share * (flat.size - 1)))
-        found.append(float(flat[rank]))
+    sample = np.sort(flat[:: flat.size // _SAMPLE + 1])
+    for share in shares:
+        # A sample says where to look, as partitioning all the values takes several times as long.
+        at, room = share * len(sample), 4 * np.sqrt(share * (1 - share) * len(sample)) + 2
+        low = sample[int(at - room)] if at - room > 0 else -np.inf
+        high = sample[int(at + room)] if at + room < len(sample) else np.inf
+        is_below, rank = flat < low, round(share * (flat.size - 1))
+        near, below = flat[(flat <= high) & ~is_below], np.count_nonzero(is_below)
+        near, rank = (near, rank - below) if 0 <= rank - below < near.size else (flat, rank)
+        found.append(float(np.partition(near, rank)[rank]))
     return found
 
 

@@ -12,7 +12,7 @@ from napari_accv.arrays import Array, Floats
 from napari_accv.palette import CYTOPLASM, NUCLEUS, RED_CELL
 from napari_accv.result.place import Place
 from napari_accv.result.plane import Plane
-from napari_accv.result.provenance import Provenance, pixel_digest
+from napari_accv.result.provenance import DeferredDigest, Provenance
 from napari_accv.result.result import Result
 from napari_accv.settings import Settings
 
@@ -84,7 +84,7 @@ class Phases(Result):
         return cls(
             {0: Plane(state.labels, image=image, phase_fields=state.fields)},
             Place.whole(image.shape),
-            Provenance(settings, {0: pixel_digest(image.original)}),
+            Provenance(settings, DeferredDigest(image.original)),
             converged=state.converged, means=state.means, energy=state.energy,
             run_warnings=state.warnings, other_seeds=state.other_seeds,
         )  # fmt: skip

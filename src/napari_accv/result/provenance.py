@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,6 +27,24 @@ class Provenance:
     def has_same_pixels(self, other: Provenance) -> bool:
         """As far as both know. A mask can leave planes out."""
         return all(other.pixels.get(number, own) == own for number, own in self.pixels.items())
+
+
+class DeferredDigest(Mapping[int, str]):
+    """Of one plane's own copy of its pixels. It would slow a quick solve, so it waits."""
+
+    def __init__(self, pixels: Array) -> None:
+        self._source: Array | str = pixels
+
+    def __getitem__(self, number: int) -> str:
+        if not isinstance(source := self._source, str):
+            source = self._source = pixel_digest(source)
+        return {0: source}[number]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter([0])
+
+    def __len__(self) -> int:
+        return 1
 
 
 def pixel_digest(pixels: Array) -> str:

@@ -145,7 +145,11 @@ def test_controls_hold_every_setting_exactly(user):
     for name, option in OPTIONS.items():
         box = controls.boxes[name]
         assert box.tooltip
-        if not option.choices:
+        if name == "object_phases":
+            for text, value in (("3, 2", "2,3"), ("", None)):
+                box.value = text
+                assert controls.settings.object_phases == value
+        elif not option.choices:
             for value in (option.high, option.low):
                 box.value = value
                 assert getattr(controls.settings, name) == value

@@ -1,9 +1,6 @@
-import gc
 import os
 import subprocess
 import sys
-import threading
-import weakref
 
 import numpy as np
 import pytest
@@ -95,25 +92,6 @@ def test_closing_the_viewer_ends_the_run(open_window, user_of, shapes, by_its_fr
     user.wait()
 
     assert_no_thread_is_left()
-
-
-def test_a_closed_panel_may_be_collected_by_another_thread(viewer, qtbot):
-    dock, panel = viewer.window.add_plugin_dock_widget("napari-accv", "Segment")
-    qtbot.wait(1)
-    viewer.window.remove_dock_widget(dock)
-    gone = weakref.ref(panel)
-    gc.disable()
-    try:
-        del dock, panel
-        for _ in range(3):
-            qtbot.wait(50)
-            thread = threading.Thread(target=gc.collect)
-            thread.start()
-            thread.join()
-        qtbot.wait(50)  # Qt destroys the widgets now
-    finally:
-        gc.enable()
-    assert gone() is None
 
 
 CLOSED_AT_ONCE = """

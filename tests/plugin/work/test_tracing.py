@@ -23,5 +23,7 @@ def test_contours_favour_no_field_and_surround_only_what_is_labelled():
     fields[1, 30:34, 10:14] = 1
     assert [contour.phase_field for contour in trace_contours(fields, 3, "black")[0]] == [0, 1, 0]
     phases = 2 * ((fields[0] > 0) & (np.arange(200) < 45))
-    found = [(contour.field, contour.colour) for contour in trace_contours(fields, 20, phases)[0]]
+    found = [
+        (contour.phase_field, contour.colour) for contour in trace_contours(fields, 20, phases)[0]
+    ]
     assert found == [(0, phase_colours(2)[2])] * 2
