@@ -124,7 +124,7 @@ def main():
     from napari_accv.plugin.work import warm_up
     from napari_accv.plugin.work.runner import Runner
 
-    watch.follow(Runner, "_do_one_chore")
+    watch.follow(Runner, "_redraw_once")
     watch.follow(SegmentWidget, "_sync")
     _, panel = viewer.window.add_plugin_dock_widget("napari-accv", "Segment")
     report("opening the panel, imports included", time.perf_counter() - began, "s")

@@ -9,7 +9,7 @@ import numpy as np
 from napari_accv.arrays import Array, Floats
 from training.simulator.contour import ANGLES, Contour
 
-#: The truth's classes, in the order of the detector's chances.
+#: The truth's classes, in the order of the detector's probabilities.
 GLASS, RED_CELL, CYTOPLASM, NUCLEUS, THROMBOCYTE = range(5)
 
 

@@ -14,8 +14,6 @@ from napari_accv.objects.edges import to_own_edges
 from napari_accv.objects.holes import each_filled, holes_of, without_holes
 from napari_accv.objects.shapes import Spacing, ball_diameters, ball_size, blurred
 
-__all__ = ["background_phase", "separate", "surround"]
-
 _SAMPLES = 20_000
 # Below this diameter in pixels, a piece's shape says nothing.
 _TINY = 5.0
