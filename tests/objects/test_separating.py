@@ -3,7 +3,8 @@ import pytest
 from scipy import ndimage
 
 from napari_accv.model.image import check_image
-from napari_accv.objects.separating import background_phase, separate, surround
+from napari_accv.objects.background import background_phase, surround
+from napari_accv.objects.separating import separate
 
 Y, X = np.mgrid[:160, :160]
 

@@ -8,7 +8,6 @@ from skimage.measure import label
 from napari_accv.arrays import Array
 from napari_accv.geometry.masks import touching
 from napari_accv.model.image import Image, spread
-from napari_accv.objects.background import background_phase, surround
 from napari_accv.objects.basins import Hills, cut_further, hills_of
 from napari_accv.objects.edges import to_own_edges
 from napari_accv.objects.holes import each_filled, holes_of, without_holes
