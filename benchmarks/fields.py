@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 from skimage.measure import regionprops_table
 
-from benchmarks.scores import DATA
+from benchmarks.scores import DATA, in_part
 from napari_accv.arrays import Array
 
 PUBLIC = DATA.parent
@@ -62,7 +62,7 @@ def load_fields(name: str, limit: int | None = None) -> Iterator[Field]:
     paths = sorted([*folder.glob("*.jpg"), *folder.glob("*.tif")])
     if not paths:
         raise SystemExit(f"No fields in {folder}; see docs/benchmarks.md for the sources.")
-    for path in spread(paths, limit):
+    for path in spread(in_part(paths), limit):
         image = read(path)
         yield Field(f"{name}/{path.stem}", image, *_marks(path, image.shape))
 

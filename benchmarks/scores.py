@@ -1,5 +1,6 @@
 """The public smears, and how a result is scored against known labels."""
 
+import os
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -28,10 +29,16 @@ POINT_REACH = 12
 RIGHT_SCALE = 0.75, 1.33
 
 
+def in_part(paths: list[Path]) -> list[Path]:
+    """By name, every third picture is held out. ACCV_PART can be "seen" or "held-out"."""
+    wanted = {"": (0, 1, 2), "seen": (0, 1), "held-out": (2,)}[os.environ.get("ACCV_PART", "")]
+    return [path for index, path in enumerate(sorted(paths)) if index % 3 in wanted]
+
+
 def load_set(name: str, folder: Path = DATA) -> list[tuple[str, Array, Array]]:
     """The stem, RGB image and true classes of each smear in one set."""
     smears = []
-    for mask in sorted((folder / name).glob("*.mask.png")):
+    for mask in in_part(list((folder / name).glob("*.mask.png"))):
         stem = mask.name.removesuffix(".mask.png")
         paths = (mask.with_name(stem + suffix) for suffix in (".bmp", ".jpg", ".png"))
         image = np.array(Image.open(next(filter(Path.exists, paths))).convert("RGB"))

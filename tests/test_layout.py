@@ -36,7 +36,13 @@ STAGES = {
         "panel": {"document", "layers", "work"},
     },
     "result": {"measure": set(), "mend": {"measure"}},
-    "smear": {"detect": set(), "outline": {"detect"}, "mend": {"detect", "outline"}},
+    "smear": {
+        "weights": set(),
+        "detect": {"weights"},
+        "identify": {"weights", "detect"},
+        "outline": {"detect", "identify"},
+        "mend": {"detect", "identify", "outline"},
+    },
 }
 GUI = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "PyQt6", "PySide6"}
 

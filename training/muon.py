@@ -1,6 +1,8 @@
 """Momentum with orthogonalised updates (Muon), which needs far fewer steps than Adam here.
 
-torch's own takes only matrices, and works in bfloat16, which is slow on many processors.
+
+
+torch's own takes only matrices, and always works in bfloat16, which is slow on many processors.
 """
 
 from __future__ import annotations

@@ -15,6 +15,8 @@ PAINT_NAMES = {**CLASS_NAMES, PAINTED_BACKGROUND: "background"}
 CLASS_COLOURS = {RED_CELL: "#d55e00", CYTOPLASM: "#56b4e9", NUCLEUS: "#1f3dff"}
 PAINT_COLOURS = {**CLASS_COLOURS, PAINTED_BACKGROUND: "#f0e442"}
 PLATELET_COLOUR = "#117733"
+# It lies on purple, within the colour of a red cell.
+PARASITE_COLOUR = "#fff200"
 # It shows on a dark ground and on a bright one.
 OBJECT_COLOUR = "#ff00c8"
 

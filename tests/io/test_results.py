@@ -160,9 +160,19 @@ def test_format_3_opens_for_ever():
     assert made_by.pixels == {0: pixel_digest(loaded.image.original)}
     assert (made_by.settings.smoothness, len(made_by.weights)) == (1.5, 64)
     assert_array_equal(loaded.image.valid, np.indices((80, 112))[1] >= 8)
-    pd.testing.assert_frame_equal(
-        loaded.with_pixel_size(1).with_pixel_size(0.25).table, loaded.table
-    )
+    again = loaded.with_pixel_size(1).with_pixel_size(0.25)
+    pd.testing.assert_frame_equal(again.table[list(loaded.table)], loaded.table)
+    assert loaded.parasites is None and "not searched" in str(again.parasitaemia)
+
+
+def test_parasites_and_answers_in_format_3_open_for_ever():
+    loaded = assert_whole(FIXTURES / "v3-parasites.accv")
+    again = loaded.with_pixel_size(1).with_pixel_size(None)
+    for name, own in loaded.sets.items():
+        pd.testing.assert_frame_equal(again.table_of(name)[list(own.table)], own.table)
+    assert (again.parasitaemia.checked, again.parasitaemia.confirmed) == (2, 1)
+    assert "schizont" in set(again.parasite_table["stage"])
+    assert len(again.sets["red_nuclei"].table) == 1
 
 
 @pytest.mark.parametrize(("version", "count"), [(2, 3), (3, 4)])

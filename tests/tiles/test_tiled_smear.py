@@ -11,6 +11,7 @@ import napari_accv as accv
 from napari_accv.geometry.polygons import polygon_mask
 from napari_accv.model.image import check_image
 from napari_accv.palette import CYTOPLASM
+from napari_accv.smear.detect.prediction import SmearCalibration
 from napari_accv.tiles import claims, ownership
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.tiled_smear import segment_smear_tiles
@@ -119,8 +120,9 @@ def test_bare_glass_is_not_solved_and_all_tiles_have_one_scale(field, solves):
 def test_one_faint_platelet_is_not_bare_glass():
     y, x = np.indices((300, 300))
     pixels = np.where(np.hypot(y - 141, x - 77) < 4, 200, 230).astype(np.uint8)
-    assert not claims.is_bare_glass(check_image(pixels), 40, np.full(3, 0.4))
-    assert claims.is_bare_glass(check_image(pixels[:100]), 40, np.full(3, 0.4))
+    calibration = SmearCalibration(40, None, stain=np.full(3, 0.4))
+    assert not claims.is_bare_glass(check_image(pixels), 40, calibration)
+    assert claims.is_bare_glass(check_image(pixels[:100]), 40, calibration)
 
 
 def test_a_modest_lazy_smear_is_solved_whole_and_a_blank_one_has_the_same_columns(field):

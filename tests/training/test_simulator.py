@@ -3,7 +3,7 @@ import pytest
 from skimage.draw import polygon2mask
 
 from napari_accv.smear.detect.prediction import PLATELET, RAY_DIRECTIONS, RED, WHITE
-from training.examples import CROP_SIDE, make_example, random_crop
+from training.detector.examples import CROP_SIDE, make_example, random_crop
 from training.simulator import simulate
 from training.simulator.contour import blob
 from training.simulator.scene import FOREIGN

@@ -10,18 +10,29 @@ from PIL import Image as Bitmap
 from scipy import ndimage
 
 from napari_accv.arrays import Array, Floats
-from training.simulator.chance import happens, log_uniform
+from training.simulator.chance import grain, happens, log_uniform
 
 _LUMINANCE = np.array([0.3, 0.59, 0.11], np.float32)
 
 
 def photograph(
-    rng: Generator, density: Floats, diameter: float, *, is_plain: bool, is_phone: bool
+    rng: Generator,
+    density: Floats,
+    diameter: float,
+    *,
+    is_plain: bool,
+    is_phone: bool,
+    is_close: bool,
 ) -> tuple[Floats, Floats]:
     """The picture, channels first and from 0 to 1, and the colour that bare glass has in it."""
     light = np.exp(-density)
-    blur = 0.4 if is_plain else log_uniform(rng, 0.012, 0.075) * min(diameter, 40)
-    light = ndimage.gaussian_filter(light, (0, blur, blur), truncate=3)
+    most_blur = 0.055 if is_close else 0.075
+    blur = 0.4 if is_plain else log_uniform(rng, 0.011, most_blur) * min(diameter, 40)
+    # A cheap lens cannot focus all the colours at once.
+    blurs = blur * np.exp(rng.normal(0, 0.35, 3) * (not is_plain and happens(rng, 0.25)))
+    light = np.array(
+        [ndimage.gaussian_filter(*pair, truncate=3) for pair in zip(light, blurs, strict=True)]
+    )
     lamp = (
         (rng.uniform(0.7, 0.92) * np.exp(rng.normal(0, 0.04, 3))).astype(np.float32).clip(0, 0.97)
     )
@@ -38,11 +49,23 @@ def photograph(
                 light[channel].copy(), rng.normal(0, 0.4, 2), light[channel], 1, "nearest"
             )
     contrast = float(np.quantile(1 - light[1, ::2, ::2], 0.9).clip(0.1, 0.6))
-    picture = _noisy(rng, light * lamp[:, None, None], log_uniform(rng, 0.004, 0.06) * contrast)
-    picture, lamp = _develop(rng, picture, lamp)
-    if is_phone or happens(rng, 0.25):
+    picture = _noisy(
+        rng,
+        light * lamp[:, None, None],
+        log_uniform(rng, 0.004, 0.04 if is_close else 0.06) * contrast,
+    )
+    if happens(rng, 0.2):  # Noise that software has smoothed leaves blotches of colour.
+        size = diameter * log_uniform(rng, 0.08, 0.3)
+        blotches = np.array([grain(rng, picture.shape[1:], size) for _ in range(3)])
+        picture = (
+            picture + contrast * log_uniform(rng, 0.01, 0.05) * (blotches - blotches.mean(axis=0))
+        ).clip(0, 1)
+    picture, lamp = _develop(rng, picture, lamp, overexposed=0.04 if is_close else 0.12)
+    if is_phone or happens(rng, 0.4 if is_close else 0.25):
         across = rng.uniform(10, 17) if is_phone or happens(rng, 0.3) else diameter
-        picture = _through_jpeg(rng, picture, min(across / diameter, 1))
+        if is_close:
+            across = rng.uniform(22, 70)
+        picture = _through_jpeg(rng, picture, min(across / diameter, 1.8 if is_close else 1))
     return picture, lamp
 
 
@@ -57,10 +80,18 @@ def _noisy(rng: Generator, picture: Floats, spread: float) -> Floats:
     return np.asarray((picture + np.float32(spread) * (0.7 * noise + 0.7 * noise[1])).clip(0, 1))
 
 
-def _develop(rng: Generator, picture: Floats, glass: Floats) -> tuple[Floats, Floats]:
-    """Gamma, saturation, stretching and overexposure, with the glass as one more pixel."""
+def _develop(
+    rng: Generator, picture: Floats, glass: Floats, *, overexposed: float
+) -> tuple[Floats, Floats]:
+    """Tone curves, offsets, saturation, stretching and overexposure. The glass is a pixel too."""
     values: Array = np.column_stack([picture.reshape(3, -1), glass])
-    values = values ** np.float32(log_uniform(rng, 0.75, 1.35))
+    # A camera that records linear light has no gamma of its own, which darkens the stain.
+    gamma = rng.uniform(1.35, 2.3) if happens(rng, 0.08) else log_uniform(rng, 0.7, 1.35)
+    values = values ** np.float32(gamma)
+    if happens(rng, 0.1):
+        values = values + rng.uniform(-0.08, 0.14) * np.sin(2 * np.pi * (values - 0.5))
+    if happens(rng, 0.1):  # Stray light, or a black level above zero.
+        values = values + rng.uniform(0.05, 0.6) * (values[:, -1].mean() - values)
     if happens(rng, 0.3):
         grey = _LUMINANCE @ values
         values = grey + (values - grey) * np.float32(log_uniform(rng, 0.55, 1.6))
@@ -68,7 +99,7 @@ def _develop(rng: Generator, picture: Floats, glass: Floats) -> tuple[Floats, Fl
         low, high = np.quantile(values[:, ::7], [rng.uniform(0, 0.03), 0.99], axis=1)[..., None]
         low = np.minimum(low, 0.9 * values[:, -1:]) * rng.uniform(0.6, 1)
         values = (values - low) / (np.maximum(high, values[:, -1:]) - low)
-    elif happens(rng, 0.12):
+    elif happens(rng, overexposed):
         # No further than leaves the cells to be seen.
         cells = max(float(np.quantile(values[1, ::7], 0.15)), 0.05)
         values = values * min(rng.uniform(1, 1.35) / values[:, -1].mean(), 0.92 / cells)

@@ -48,6 +48,8 @@ class Canvas:
         self.classes = np.zeros(shape, np.uint8)
         #: How many cells lie on each pixel.
         self.layers = np.zeros(shape, np.uint8)
+        #: Parasites, and the nuclei of red cells.
+        self.inclusions = np.zeros(shape, bool)
         #: The type and whole contour of everything to be detected.
         self.cells: list[tuple[int, Contour]] = []
 

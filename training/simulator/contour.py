@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from napari_accv.arrays import Array
+from napari_accv.smear.identify.identities import Identity
 from training.simulator.chance import happens
 
 _TURN = 2 * math.pi / 96
@@ -23,6 +24,8 @@ class Contour:
 
     centre: Array
     radii: Array
+    identity: Identity = Identity.HEALTHY
+    is_bumpy: bool = False
 
     @property
     def rim(self) -> Array:
@@ -38,7 +41,7 @@ class Contour:
         return float(self.radii.item(round(math.atan2(y, x) / _TURN) % len(ANGLES)))
 
     def moved(self, centre: Array) -> Contour:
-        return Contour(centre, self.radii)
+        return Contour(centre, self.radii, self.identity, self.is_bumpy)
 
     def pressed(self, towards: Array, distance: float) -> Contour:
         """Flattened against a wall at `distance`, on the side of a point."""
@@ -49,7 +52,9 @@ class Contour:
     def centred(self) -> Contour:
         """The same shape, described from its centroid."""
         shift = 2 / 3 * (self.radii**3 @ DIRECTIONS) / (self.radii**2).sum()
-        return Contour(self.centre + shift, _radii(self.rim - self.centre - shift))
+        return replace(
+            self, centre=self.centre + shift, radii=_radii(self.rim - self.centre - shift)
+        )
 
 
 def blob(rng: Generator, diameter: float, aspect: float = 1, wobble: float = 0.02) -> Contour:
@@ -60,12 +65,20 @@ def blob(rng: Generator, diameter: float, aspect: float = 1, wobble: float = 0.0
     return Contour(np.zeros(2), diameter / 2 * radii * np.exp(wobble * waves))
 
 
+def ruffled(rng: Generator, cell: Contour) -> Contour:
+    """With uneven frills or spines."""
+    waves = np.cos(rng.integers(7, 18) * ANGLES + 3 * np.sin(2 * ANGLES + rng.uniform(0, 6)))
+    spines = waves.clip(0) ** 2 * (1 + np.sin(3 * ANGLES + rng.uniform(0, 6)))
+    return replace(cell, radii=cell.radii * (0.97 + rng.uniform(0.03, 0.11) * spines))
+
+
 def red_cell(rng: Generator, diameter: float, shape: str, wobble: float) -> Contour:
     """A red cell of one of `RED_SHAPES`."""
     if shape == "oval":
         return blob(rng, diameter, rng.uniform(1.25, 2), wobble)
     if shape in ("rod", "sickle"):
-        return _long(rng, diameter * rng.uniform(0.8, 1), is_sickle=shape == "sickle")
+        size = diameter * rng.uniform(0.62 if shape == "sickle" else 0.8, 1)
+        return _long(rng, size, is_sickle=shape == "sickle")
     if shape == "fragment":
         size, aspect = diameter * rng.uniform(0.5, 0.95), rng.uniform(1, 2.2)
         piece = blob(rng, size, aspect, rng.uniform(0.08, 0.2))
@@ -80,6 +93,8 @@ def red_cell(rng: Generator, diameter: float, shape: str, wobble: float) -> Cont
             tail += np.roll(tail, len(tail) // 2) * rng.uniform(0.4, 1)
         return replace(cell, radii=cell.radii * (0.85 + tail)).centred()
     if shape == "crenated":
+        if happens(rng, 0.5):  # An echinocyte has shrunk, and has bumps all over.
+            cell = replace(cell, radii=cell.radii * rng.uniform(0.68, 0.98), is_bumpy=True)
         count = rng.integers(7, 17)
         spikes = np.cos(count * turned + 1.5 * np.sin(2 * turned + rng.uniform(0, 6)))
         if happens(rng, 0.3):
@@ -92,11 +107,11 @@ RED_SHAPES = ("oval", "rod", "sickle", "fragment", "teardrop", "crenated", "roun
 
 
 def _long(rng: Generator, diameter: float, *, is_sickle: bool) -> Contour:
-    stretch = np.sqrt(rng.uniform(2, 4.8))
+    stretch = np.sqrt(rng.uniform(2.3, 7.5) if is_sickle else rng.uniform(2, 4.8))
     along, across = np.cos(ANGLES), np.sin(ANGLES)
     bluntness = rng.uniform(1.1, 1.7) if is_sickle else rng.uniform(0.6, 1)
     across = np.sign(across) * np.abs(across) ** bluntness
-    across += along**2 * (rng.uniform(0.3, 1.3) if is_sickle else rng.uniform(0, 0.3))
+    across += along**2 * (rng.uniform(0, 1.6) if is_sickle else rng.uniform(0, 0.3))
     points = (along * stretch + 1j * across / stretch) * np.exp(1j * rng.uniform(0, 2 * np.pi))
     radii = _radii(diameter / 2 * np.stack([points.imag, points.real], axis=1))
     return Contour(np.zeros(2), radii).centred()

@@ -40,6 +40,28 @@ def draw_tissue(rng: Generator, canvas: Canvas, stain: Stain) -> None:
     _scatter_nuclei(rng, canvas, stain, size * rng.uniform(0.4, 0.8), rng.uniform(0, 0.35))
 
 
+def draw_chamber(rng: Generator, canvas: Canvas) -> None:
+    """The rulings of a counting chamber, bright or dark, with a few small, unstained cells."""
+    shape, turn, pitch = canvas.shape, rng.uniform(0, np.pi), log_uniform(rng, 9, 90)
+    y, x = np.indices(shape, np.float32)
+    lines = np.zeros(shape, np.float32)
+    for way in (turn, turn + np.pi / 2 + rng.normal(0, 0.12)):
+        own = pitch * rng.choice([1, 0.75, 0.25], p=[0.6, 0.2, 0.2])
+        across = (y * np.sin(way) + x * np.cos(way)) / own + rng.random()
+        widths = max(0.6, 0.02 * pitch) * rng.choice([1, 2.2], 256, p=[0.75, 0.25])
+        away = (across - across.round()) * own / widths[across.round().astype(int) % 256]
+        lines = np.maximum(lines, np.exp(-(away**2)))
+    contrast = log_uniform(rng, 0.05, 0.4)
+    canvas.density += 0.15 + contrast * rng.choice([-1, 1], p=[0.65, 0.35]) * lines
+    canvas.density += rng.uniform(0, 0.03) * grain(rng, shape, log_uniform(rng, 8, 80))
+    size = max(pitch * rng.uniform(0.04, 0.2), 2)
+    for _ in range(rng.integers(0, 25)):
+        patch = canvas.patch(blob(rng, size).moved(rng.random(2) * shape))
+        if patch is not None:
+            rings = np.exp(-((patch.radial - 0.9) ** 2) * 9) - 0.6 * np.exp(-3 * patch.radial**2)
+            canvas.add(patch, hue(1, 1) * rng.uniform(0.05, 0.5), rings)
+
+
 def draw_photograph(rng: Generator, canvas: Canvas) -> None:
     """Shaded things of every size that hide each other have the statistics of photographs."""
     colourfulness, largest = rng.uniform(0, 0.5), log_uniform(rng, 40, 400)

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 
 from napari_accv.arrays import Array
+from napari_accv.smear.identify.identities import Identity
 from training.simulator import contour as contours
+from training.simulator.blood import Blood
 from training.simulator.chance import happens, log_uniform
-from training.simulator.contour import RED_SHAPES, Contour
+from training.simulator.contour import Contour
 
 _TRIES = 6
 
@@ -19,14 +22,17 @@ _TRIES = 6
 def white_cell_places(
     rng: Generator, shape: tuple[int, int], diameter: float, count: int, *, is_thick: bool
 ) -> list[Contour]:
-    """White cells from one to two and a half red cells across, often touching each other."""
+    """White cells from under one to two and a half red cells across, often touching."""
     # They spread out less where the smear is thick.
-    usual, placed = log_uniform(rng, 1.2, 1.8 if is_thick else 2.3) * diameter, list[Contour]()
+    usual, placed = log_uniform(rng, 1.05, 1.8 if is_thick else 2.35) * diameter, list[Contour]()
     for _ in range(count):
-        size = np.clip(usual * np.exp(rng.normal(0, 0.13)), 1.02 * diameter, 2.7 * diameter)
-        cell = contours.blob(rng, size, 1 + abs(rng.normal(0, 0.16)), log_uniform(rng, 0.01, 0.07))
+        size = np.clip(usual * np.exp(rng.normal(0, 0.13)), 0.85 * diameter, 2.7 * diameter)
+        aspect, wobble = 1 + abs(rng.normal(0, 0.16)), log_uniform(rng, 0.01, 0.07)
+        if size > 1.4 * diameter and happens(rng, 0.15):  # Dragged out of shape by the spreader.
+            aspect, wobble = rng.uniform(1.1, 2), rng.uniform(0.06, 0.15)
+        cell = replace(contours.blob(rng, size, aspect, wobble), identity=Identity.WHITE)
         for _ in range(_TRIES):
-            centre = rng.uniform(0.04, 0.96, 2) * shape
+            centre = rng.uniform(0.02, 0.98, 2) * shape
             if placed and happens(rng, 0.7):
                 other = placed[rng.integers(len(placed))]
                 way = _direction(rng.uniform(0, 2 * np.pi))
@@ -40,17 +46,30 @@ def white_cell_places(
 def red_cell_places(
     rng: Generator,
     shape: tuple[int, int],
-    diameter: float,
+    blood: Blood,
     whites: list[Contour],
     *,
     is_thick: bool = False,
+    is_thin: bool = False,
 ) -> list[Contour]:
     """The red cells of one field, around its white cells."""
-    new_cell = _population(rng, diameter)
-    shares = [0.15, 0.25, 0.05, 0.55] if is_thick else [0.27, 0.48, 0.15, 0.1]
-    manner = rng.choice(["apart", "overlapping", "rouleaux", "packed"], p=shares)
-    if manner == "packed":
-        cells = [new_cell().moved(place) for place in _lattice(rng, shape, diameter)]
+    diameter = blood.diameter
+
+    def new_cell() -> Contour:
+        return blood.red_cell(rng)
+
+    shares = [0.15, 0.22, 0.05, 0.5, 0.08] if is_thick else [0.26, 0.45, 0.16, 0.095, 0.035]
+    if is_thin:  # Parasites are looked for where the cells lie singly.
+        shares = [0.45, 0.39, 0.06, 0.09, 0.01]
+    if blood.oval:
+        shares = [0.5, 0.4, 0, 0.1, 0]
+    manner = rng.choice(["apart", "overlapping", "rouleaux", "packed", "confluent"], p=shares)
+    if manner == "confluent":  # Hardly any glass shows.
+        places = _lattice(rng, shape, diameter * rng.uniform(0.75, 0.88), 0.08)
+        cells = [new_cell().moved(place) for place in places]
+        cells = [cell for cell in cells if _closeness(cell, whites) > 0.7]
+    elif manner == "packed":
+        cells = [new_cell().moved(place) for place in _lattice(rng, shape, diameter, 0.3)]
         cells = [cell for cell in cells if _closeness(cell, whites) > 0.8]
         cells = _press_together(cells, 0.0, rng.uniform(-0.02, 0.04) * diameter)
     else:
@@ -62,6 +81,14 @@ def red_cell_places(
     return cells
 
 
+def with_stacked_cells(rng: Generator, reds: list[Contour]) -> list[Contour]:
+    """Some get a second cell almost on top of them, and the pair passes for one odd cell."""
+    healthy = (cell for cell in reds if cell.identity == Identity.HEALTHY and happens(rng, 0.05))
+    return reds + [
+        cell.moved(cell.centre + rng.normal(0, 0.35 * cell.radii.mean(), 2)) for cell in healthy
+    ]
+
+
 def press_against(white: Contour, reds: list[Contour]) -> Contour:
     """Soft cytoplasm gives way to the red cells around it."""
     for red in reds:
@@ -69,20 +96,6 @@ def press_against(white: Contour, reds: list[Contour]) -> Contour:
         if 0.6 * white.radii.mean() < room < white.reach(red.centre):
             white = white.pressed(red.centre, room + 0.5)
     return white.centred()
-
-
-def _population(rng: Generator, diameter: float) -> Callable[[], Contour]:
-    spread = rng.uniform(0.04, 0.1) if happens(rng, 0.7) else rng.uniform(0.1, 0.22)
-    wobble = log_uniform(rng, 0.01, 0.055)
-    odd = rng.uniform(0, 0.12) if happens(rng, 0.6) else rng.uniform(0.15, 0.95)
-    shares = rng.dirichlet([0.9, 0.55, 0.3, 0.3, 0.35, 0.55]) * odd
-    limits = np.cumsum(shares)
-
-    def new_cell() -> Contour:
-        size = diameter * np.exp(min(max(rng.normal(0, spread), -0.5), 0.4))
-        return contours.red_cell(rng, size, RED_SHAPES[limits.searchsorted(rng.random())], wobble)
-
-    return new_cell
 
 
 def _scatter(
@@ -126,8 +139,8 @@ def _scatter(
     return cells
 
 
-def _lattice(rng: Generator, shape: tuple[int, int], diameter: float) -> Array:
-    """A shaken honeycomb with gaps."""
+def _lattice(rng: Generator, shape: tuple[int, int], diameter: float, gaps: float) -> Array:
+    """A shaken honeycomb, in which at most that share of the places are gaps."""
     pitch = diameter * rng.uniform(0.86, 1.2)
     reach = int(max(shape) / pitch) + 2
     a, b = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
@@ -135,7 +148,7 @@ def _lattice(rng: Generator, shape: tuple[int, int], diameter: float) -> Array:
     places = np.stack([points.imag, points.real], axis=1) + np.divide(shape, 2)
     places += rng.normal(0, rng.uniform(0.05, 0.13) * pitch, places.shape)
     is_near = ((places > -diameter / 2) & (places < np.add(shape, diameter / 2))).all(axis=1)
-    return np.asarray(places[is_near & (rng.random(len(places)) > rng.uniform(0.02, 0.3))])
+    return np.asarray(places[is_near & (rng.random(len(places)) > rng.uniform(0.02, gaps))])
 
 
 def _closeness(cell: Contour, others: list[Contour]) -> float:

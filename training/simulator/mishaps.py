@@ -5,22 +5,37 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 from PIL import Image as Bitmap
-from PIL import ImageDraw, ImageFont
+from PIL import ImageDraw, ImageFilter, ImageFont
 
 from napari_accv.arrays import Array, Floats
 from training.simulator.chance import grain, happens, log_uniform, soft_step
 from training.simulator.contour import Contour
 
-_CAPTIONS = ("10 um", "20 um", "50 um", "100x", "x1000", "A", "B", "Fig. 3", "08:46", "O6Q9")
+_CAPTIONS = (
+    "10 um",
+    "20 um",
+    "50 um",
+    "100x",
+    "x1000",
+    "A",
+    "B",
+    "Fig. 3",
+    "08:46",
+    "O6Q9",
+)
 
 
-def spoil(rng: Generator, picture: Floats, diameter: float) -> tuple[Array, Array]:
+def spoil(
+    rng: Generator, picture: Floats, diameter: float, *, captions: float
+) -> tuple[Array, Array]:
     """Change the picture in place. Returns what is hidden, and what is known to be unusable."""
     shape = picture.shape[1:]
     hidden, unusable = np.zeros(shape, bool), np.zeros(shape, bool)
     if happens(rng, 0.1):
         _bubble_or_fibre(rng, picture, diameter)
-    if happens(rng, 0.08):
+    if happens(rng, 0.04):
+        _loose_fibre(rng, picture, diameter)
+    if happens(rng, captions):
         hidden |= _caption(rng, picture, diameter)
     if happens(rng, 0.05):
         y, x = rng.integers(0, shape, (rng.integers(1, 20), 2)).T
@@ -29,6 +44,10 @@ def spoil(rng: Generator, picture: Floats, diameter: float) -> tuple[Array, Arra
         beyond = _beyond_circle(rng, shape, max(shape) * rng.uniform(0.45, 3))
         softness = log_uniform(rng, 0.5, 6)
         fill = rng.uniform(0, 0.25) if happens(rng, 0.8) else 1.0
+        if happens(rng, 0.35):  # An eyepiece has a blue or yellow rim.
+            rim = np.exp(beyond.clip(None, 0) / (diameter * rng.uniform(0.2, 1)))
+            tint = rng.uniform(0.2, 0.8) * np.array([1, 0.5, 0])[:: rng.choice([1, -1])]
+            picture *= (1 - tint[:, None, None] * rim).astype(np.float32)
         picture += soft_step(beyond / softness) * (fill - picture)
         hidden |= beyond > 0
         if happens(rng, 0.6):
@@ -77,6 +96,20 @@ def _bubble_or_fibre(rng: Generator, picture: Floats, diameter: float) -> None:
     picture.clip(0, 1, out=picture)
 
 
+def _loose_fibre(rng: Generator, picture: Floats, diameter: float) -> None:
+    """A short, thick one that lies above the smear, out of focus."""
+    shape, turn = picture.shape[1:], rng.uniform(0, np.pi)
+    y, x = np.indices(shape, np.float32) - (rng.random(2) * shape)[:, None, None]
+    along, across = y * np.sin(turn) + x * np.cos(turn), y * np.cos(turn) - x * np.sin(turn)
+    beyond = (np.abs(along) - diameter * rng.uniform(2, 6)).clip(0)
+    away = np.hypot(beyond, across + rng.uniform(0, 2) * grain(rng, shape, 3 * diameter))
+    away /= diameter * rng.uniform(0.12, 0.4)
+    shade = np.exp(-(away ** rng.uniform(2, 4))) - rng.uniform(0, 0.3) * np.exp(-((away - 2) ** 2))
+    tint = np.exp(rng.normal(0, 0.15, (3, 1, 1)))
+    picture *= np.exp(-log_uniform(rng, 0.2, 1.6) * tint * shade).astype(np.float32)
+    picture.clip(0, 1, out=picture)
+
+
 def _caption(rng: Generator, picture: Floats, diameter: float) -> Array:
     """A scale bar, text or an arrow, perhaps on a box. Returns what the box hides."""
     rows, columns = picture.shape[1:]
@@ -89,7 +122,8 @@ def _caption(rng: Generator, picture: Floats, diameter: float) -> Array:
         arrow = [0, 1 + 0.4j, 1 + 0.12j, 2 + 0.12j, 2 - 0.12j, 1 - 0.12j, 1 - 0.4j]
         pen.polygon([(left + (p * tip).real, top + (p * tip).imag) for p in arrow], fill=255)
     else:
-        pen.text((left, top), str(rng.choice(_CAPTIONS)), 255, ImageFont.load_default(height))
+        font, bold = ImageFont.load_default(height), int(height > 9 and happens(rng, 0.4))
+        pen.text((left, top), str(rng.choice(_CAPTIONS)), 255, font, stroke_width=bold)
         bar = top + 1.3 * height
         pen.rectangle((left, bar, left + 3 * height, bar + rng.uniform(0.05, 0.4) * height), 255)
     colour = rng.integers(0, 2, 3 if happens(rng, 0.35) else 1).reshape(-1, 1, 1)
@@ -98,5 +132,8 @@ def _caption(rng: Generator, picture: Floats, diameter: float) -> Array:
         sides = np.array([top - 2, top + 2 * height, left - 4, left + 3.4 * height]).clip(0)
         box[int(sides[0]) : int(sides[1]), int(sides[2]) : int(sides[3])] = True
         picture[:, box] = float(colour.mean() < 0.5)
+    elif happens(rng, 0.4):  # An edge of the opposite shade keeps the letters legible.
+        edge = np.asarray(ink.filter(ImageFilter.MaxFilter(3)), np.float32) / 255
+        picture += edge * (float(colour.mean() < 0.5) - picture)
     picture += np.asarray(ink, np.float32) / 255 * (colour - picture).astype(np.float32)
     return box

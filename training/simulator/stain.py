@@ -30,16 +30,23 @@ def random_stain(rng: Generator, *, is_vivid: bool) -> Stain:
         red, blue = rng.uniform(0.12, 0.6), rng.uniform(0.05, 0.45)
         strength = log_uniform(rng, 0.3, 1.7)
     elif happens(rng, 0.22):
-        red, blue = rng.uniform(0.25, 1.15), rng.uniform(0.15, 0.55)
-        strength = log_uniform(rng, 0.25, 2)
+        red, blue = rng.uniform(0.15, 1.15), rng.uniform(0.15, 0.55)
+        strength = log_uniform(rng, 0.18, 2.2)
+    elif happens(rng, 0.05):  # With hardly any eosin, haemoglobin is yellow, green or blue.
+        red, blue = rng.uniform(0.2, 2), rng.uniform(0.6, 2.4)
+        strength = log_uniform(rng, 0.06, 0.4)
     elif happens(rng, 0.12):  # Overstained, to slate or brown.
         red, blue = rng.uniform(0.6, 1.2), rng.uniform(0.5, 1)
         strength = log_uniform(rng, 0.7, 1.8)
     else:
         red, blue = rng.uniform(0.05, 0.85), rng.uniform(0.5, 1.02)
         strength = log_uniform(rng, 0.09, 1.25)
-    nuclear_red = rng.uniform(0.22, 0.75) if happens(rng, 0.75) else rng.uniform(0.7, 1.3)
-    nuclear_blue = rng.uniform(-0.05, min(0.5, 0.8 * blue))
+    # Chromatin seldom has the very hue of the red cells, so what has that hue is a dense red cell.
+    for _ in range(3):
+        nuclear_red = rng.uniform(0.1, 0.75) if happens(rng, 0.75) else rng.uniform(0.7, 1.3)
+        nuclear_blue = rng.uniform(-0.05, min(0.5, 0.8 * blue))
+        if np.hypot(nuclear_red - red, nuclear_blue - blue) > 0.22:
+            break
     nuclear = min(max(strength * log_uniform(rng, 1.4, 4.5), log_uniform(rng, 0.55, 2.2)), 3.2)
     if blue > 0.6 and strength > 0.5 and happens(rng, 0.4):
         # The open chromatin of blasts can be paler than thick red cells.
@@ -49,7 +56,9 @@ def random_stain(rng: Generator, *, is_vivid: bool) -> Stain:
         red_cell=strength * hue(red, blue),
         chromatin=nuclear * hue(nuclear_red, nuclear_blue),
         basic=plasma * hue(nuclear_red + rng.uniform(0.1, 0.6), nuclear_blue * rng.uniform(0.3, 1)),
-        neutral=0.8 * plasma * hue(rng.uniform(0.25, 0.7), rng.uniform(nuclear_blue, 0.85 * blue)),
+        neutral=0.8
+        * plasma
+        * hue(rng.uniform(0.25, 0.7), rng.uniform(nuclear_blue, 0.85 * min(blue, 1))),
         eosin=max(1.4 * plasma, strength) * hue(rng.uniform(0.1, 0.5), rng.uniform(0.35, 0.85)),
     )
 

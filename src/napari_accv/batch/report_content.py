@@ -23,7 +23,7 @@ from napari_accv.batch.set_files import load_kinds
 from napari_accv.batch.summary import INTERVAL_OMITS, listed_types, shares, total
 from napari_accv.errors import InputError
 from napari_accv.io.report import Histogram, histogram, write_report
-from napari_accv.result.sets import OBJECT, RED, SETS, ObjectType, sets_of
+from napari_accv.result.sets import OBJECT, RED, SETS, STAGES, ObjectType, sets_of
 from napari_accv.settings import OPTIONS
 from napari_accv.sorting.kinds import Kinds
 
@@ -53,13 +53,19 @@ def save_report(path: Path, ledger: Ledger, fields: Sequence[Field], mode: str =
         kinds=[(row, _strip(ledger, counted, row.type, row.kind)) for row in shares(totals.kinds)],
         examples=_examples(ledger, mode) if totals.kinds else None,
         settings=_settings(counted),
-        legend=dict(map(_legend, listed_types(mode)))
+        stages=STAGES,
+        legend=dict(map(_legend, [*listed_types(mode), *_inner_types(mode)]))
         | ({"Nuclei": palette.CLASS_COLOURS[palette.NUCLEUS]} if mode == "smear" else {}),
     )
 
 
 def _legend(object_type: ObjectType) -> tuple[str, str]:
     return f"{object_type.name.capitalize()}s", object_type.colour
+
+
+def _inner_types(mode: str) -> list[ObjectType]:
+    inner = (own for own in map(SETS.__getitem__, sets_of(mode)) if own.parent and not own.is_part)
+    return [each for definition in inner for each in definition.types]
 
 
 def _notes(fields: Sequence[Field], mode: str) -> Iterator[str]:
@@ -105,7 +111,8 @@ def _picture(ledger: Ledger, entry: Entry, size: str) -> bytes:
 def _histograms(ledger: Ledger, entries: Sequence[Entry], mode: str) -> Iterator[Histogram]:
     wanted = {"type", "cut_by_border", *_CHARTS}.__contains__
     for name in sets_of(mode):
-        definition = SETS[name]
+        if (definition := SETS[name]).is_part:
+            continue
         paths = filter(Path.exists, (ledger.rows(entry, name) for entry in entries))
         if not (tables := [x for path in paths if len(x := pd.read_csv(path, usecols=wanted))]):
             continue

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from napari_accv import io
 from napari_accv.arrays import Array
 from napari_accv.batch import publishing
@@ -125,6 +127,19 @@ class Review:
         picture = io.read_image(field.scan.path, axes=axes, series=field.scan.series)
         picture = calibrated(picture, options.get("pixel_size"))
         return reopen(saved, picture) if saved else SavedField(picture, None, {})
+
+    def picture(self, field: Field) -> io.Picture:
+        """The image alone, which is quicker to open than its result."""
+        axes = field.entry.options.get("axes") if field.entry else None
+        return io.read_image(field.scan.path, axes=axes, series=field.scan.series)
+
+    def mendable_cells(self, field: Field) -> pd.DataFrame | None:
+        """The table as of the last `update`; None for a field that `open` would refuse."""
+        ledger, entry = self._ledger, field.entry
+        if entry is None or not field.scan.path.exists():
+            return None
+        can_open = field.is_edited or saved_labels(ledger, entry)
+        return pd.read_csv(ledger.rows(entry)) if can_open else None
 
     def save(
         self, field: Field, picture: io.Picture, result: Result, strokes: Mapping[str, Array]

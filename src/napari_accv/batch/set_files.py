@@ -49,7 +49,7 @@ def save_sets(files: ResultFiles, result: Result, classes: io.LabelImage) -> Tal
     files.save_extras(classes, result.with_tables(tables), lambda: result_regions(result, tables))
     return tally_tables(
         {name: tables[name] for name in job.sets},
-        cell_diameter=result.cell_diameter and float(result.cell_diameter),
+        cell_diameter=float(result.cell_diameter or 0) if result.has_scale else None,
         pixel_size=files.picture.pixel_size,
         warnings=list(result.warnings),
         kinds=counts,

@@ -12,7 +12,8 @@ import pandas as pd
 from napari_accv.batch.finding import Scan
 from napari_accv.batch.listing import Field
 from napari_accv.batch.tally import Tally, median_column
-from napari_accv.result.sets import RED, ObjectType, object_types
+from napari_accv.result.parasitaemia import NO_FIGURE, Parasitaemia
+from napari_accv.result.sets import NOT_SEARCHED, RED, STAGES, ObjectType, counted_types
 from napari_accv.sorting.shares import Counts, Share, kind_shares
 
 _RATIO = "platelets_per_1000_red_cells"
@@ -33,11 +34,15 @@ class Totals(NamedTuple):
     kinds: Counts
     #: By the name of each type, as in `Tally`.
     counts: dict[str, int]
+    #: Of the fields in which they were looked for.
+    nucleated: int | None
+    nucleated_per_100_white: float | None
+    parasitaemia: Parasitaemia
 
 
 def listed_types(mode: str) -> list[ObjectType]:
     """In the order of the summary and the report, where red cells come first."""
-    return sorted(object_types(mode).values(), key=lambda each: each != RED)
+    return sorted(counted_types(mode).values(), key=lambda each: each != RED)
 
 
 def total(fields: Iterable[Field]) -> Totals:
@@ -54,6 +59,8 @@ def total(fields: Iterable[Field]) -> Totals:
         _per_1000(platelets, sum(tally.red for tally in searched)),
         _pooled_kinds(tallies),
         {name: sum(x.counts.get(name, 0) for x in tallies) for name in names},
+        *_nucleated(tallies),
+        sum(map(_parasitaemia, tallies), Parasitaemia()),
     )
 
 
@@ -72,6 +79,11 @@ def summary_table(fields: Sequence[Field], mode: str) -> pd.DataFrame:
         rows, columns=None if rows else [*_row(Field(Scan(Path()), ""), mode, sizes, {})]
     )
     whole = [*_count_columns(mode), *(column for column in table if column.endswith("_count"))]
+    whole += [
+        column
+        for column in _red_cell_columns(None)
+        if column in table and column.endswith("_cells")
+    ]
     return table.astype(dict.fromkeys(whole, "Int64"))
 
 
@@ -90,6 +102,7 @@ def _row(field: Field, mode: str, sizes: list[str], known: Counts) -> dict[str, 
         "left_out": field.is_left_out,
         "version": field.version,
     }
+    row |= _red_cell_columns(field.tally) if mode == "smear" else {}
     if (tally := field.tally) is None:
         return row
     row |= {column: tally.counts.get(name) for column, name in _count_columns(mode).items()}
@@ -102,6 +115,39 @@ def _row(field: Field, mode: str, sizes: list[str], known: Counts) -> dict[str, 
         for ending, value in zip(("count", "share", "low95", "high95"), values, strict=True):
             row[f"{each.type}_{each.kind}_{ending}"] = value
     return row | ({"intervals_cover": f"counting only, not {INTERVAL_OMITS[mode]}"} if own else {})
+
+
+def _red_cell_columns(tally: Tally | None) -> dict[str, Any]:
+    """Nucleated red cells and parasitaemia. Where no figure is stated, its counts are empty."""
+    figure = _parasitaemia(tally) if tally else Parasitaemia()
+    nucleated, per_100_white = _nucleated([tally] if tally else [])
+    low, high = figure.interval or (None, None)
+    infected = {"infected_cells": figure.infected}
+    infected |= {f"{stage}_cells": figure.stages.get(stage, 0) for stage in STAGES[:-1]}
+    why = f": {figure.reason}" if figure.status == NO_FIGURE else ""
+    return {
+        "nucleated_red_cells": nucleated,
+        "nucleated_per_100_white": per_100_white,
+        "parasitaemia_status": tally and figure.status + why,
+        "parasitaemia_percent": figure.percent,
+        "parasitaemia_low95": low,
+        "parasitaemia_high95": high,
+        "searched_red_cells": tally and figure.red_cells,
+        "unconfirmed_cells": figure.unconfirmed if figure.red_cells else None,
+    } | (dict.fromkeys(infected) if figure.percent is None else infected)
+
+
+def _parasitaemia(tally: Tally) -> Parasitaemia:
+    return tally.parasitaemia or Parasitaemia(skipped={NOT_SEARCHED: tally.red})
+
+
+def _nucleated(tallies: Sequence[Tally]) -> tuple[int | None, float | None]:
+    """How many, and in a mammal how many for each 100 white cells."""
+    if not (searched := [tally for tally in tallies if tally.nucleated is not None]):
+        return None, None
+    nucleated, white = sum(x.nucleated or 0 for x in searched), sum(x.white for x in searched)
+    is_mammal = 2 * nucleated <= sum(tally.red for tally in searched)
+    return nucleated, 100 * nucleated / white if white and is_mammal else None
 
 
 def _size_columns(tallies: Sequence[Tally], mode: str) -> list[str]:

@@ -15,7 +15,7 @@ from napari_accv.io.regions import Region, fill_regions, planes_of
 
 # As this plugin names them, "object 12 bright", and as Cellpose does, "12".
 _NAMED_ID = re.compile(
-    r"(?:object|label|red cell|white cell|platelet) (\d{1,10})(?: .*)?|(\d{1,9})"
+    r"(?:object|label|red cell|white cell|platelet|parasite) (\d{1,10})(?: .*)?|(\d{1,9})"
 )
 # The border cuts outlines, but one with less of itself inside was drawn on another image.
 _LEAST_INSIDE = 0.1

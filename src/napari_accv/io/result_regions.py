@@ -33,7 +33,7 @@ _PLANE_COLUMNS = ("t", "z", "plane")
 def smear_regions(
     smear: Result, table: pd.DataFrame | None = None, platelet_table: pd.DataFrame | None = None
 ) -> list[Region]:
-    """Give each cell's whole outline, and then each platelet's, with its row of measurements.
+    """Give each cell's whole outline, then each platelet's and parasite's, with its measurements.
 
     Parameters
     ----------
@@ -123,7 +123,7 @@ def _regions(result: Result, name: str, table: pd.DataFrame) -> list[Region]:
     for row, what, kind, polygons in zip(rows, types, kinds, shapes, strict=True):
         region = Region(
             polygons,
-            name=f"{what} {row[key]} {kind}".strip(),
+            name=f"{what} {row[key]} {kind or row.get('stage', '')}".strip(),
             class_name=kind or what,
             colour=colours.get(kind) or class_colour(what),
             z=row.get("z", row.get("plane")),

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from napari_accv.result.plane import Edits, Plane
 from napari_accv.result.provenance import Provenance, pixel_digest
 from napari_accv.result.result import Result
 from napari_accv.result.sets import RED, SETS, sets_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _EDITS = ("drawn", "removed")
 
@@ -96,7 +99,7 @@ def smear_bundle(smear: Result, image: Picture | None = None, **parts: Any) -> B
     Examples
     --------
     >>> list(accv.io.smear_bundle(accv.segment_smear(np.ones((40, 40)))).layers)
-    ['classes', 'cells', 'platelets']
+    ['classes', 'cells', 'platelets', 'parasites', 'red_nuclei']
     """
     result, place, made_by = smear, smear.place, smear.provenance
     shared: dict[str, Any] = {
@@ -170,8 +173,8 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
     is_smear = {"classes", "cells"} <= bundle.layers.keys()
     if (first := bundle.layers.get("classes" if is_smear else "labels")) is None:
         return None
-    known = sets_of("smear" if is_smear else "phases")
-    saved = {name: own for name, own in bundle.sets.items() if name in known}
+    declared = sets_of("smear" if is_smear else "phases")
+    saved = {name: own for name, own in bundle.sets.items() if name in declared}
     labels = {name: bundle.layers[name].data for name in saved if name in bundle.layers}
     if any(ids.shape != first.data.shape for ids in labels.values()):
         return None
@@ -185,6 +188,7 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
         return None if array is None else array.reshape(window.shape)[place.index(number)]
 
     planes, digests = {}, dict(details["pixels"])
+    properties = {name: _properties(name, saved[name].table) for name in labels}
     for number in details["planes"] or range(place.count):
         classes, own = part(first.data, number), {n: part(x, number) for n, x in labels.items()}
         if is_smear or 0 <= classes.min() <= classes.max() < 256:
@@ -210,6 +214,11 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
             edits=Edits(*(tuple(ring for ring, at in each if at == number) for each in edits)),
             image=checked, usable=part(bundle.usable, number),
         )  # fmt: skip
+        known = {
+            n: {x: properties[n].get(x, {}) for x in ids}
+            for n, ids in planes[number].outlines.items()
+        }
+        planes[number] = replace(planes[number], properties=known)
     version = bundle.made_with or bundle.version or Provenance.version
     shared = {
         "provenance": Provenance(bundle.settings, digests, version, details["weights"]),
@@ -233,6 +242,14 @@ def result_of(bundle: Bundle, image: Picture | None = None) -> Smear | Phases | 
     return result.with_tables(
         {n: table for n, table in tables.items() if table is not None and SETS[n].key in table}
     )
+
+
+def _properties(name: str, table: pd.DataFrame | None) -> dict[int, dict[str, Any]]:
+    """They are saved as columns of the table."""
+    if table is None or SETS[name].key not in table:
+        return {}
+    rows = table.filter(list(SETS[name].properties)).to_dict("records")
+    return dict(zip(table[SETS[name].key].tolist(), rows, strict=False))
 
 
 def window_from(saved: dict[str, Any]) -> Window:

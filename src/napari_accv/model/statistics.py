@@ -23,7 +23,7 @@ def quantiles(values: Floats, *shares: float) -> list[float]:
         low = sample[int(at - room)] if at - room > 0 else -np.inf
         high = sample[int(at + room)] if at + room < len(sample) else np.inf
         is_below, rank = flat < low, round(share * (flat.size - 1))
-        near, below = flat[(flat <= high) & ~is_below], np.count_nonzero(is_below)
+        near, below = flat[(flat <= high) & ~is_below], int(np.count_nonzero(is_below))
         near, rank = (near, rank - below) if 0 <= rank - below < near.size else (flat, rank)
         found.append(float(np.partition(near, rank)[rank]))
     return found

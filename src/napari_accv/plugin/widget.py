@@ -38,6 +38,8 @@ from napari_accv.plugin.panel.mend import brush
 from napari_accv.plugin.panel.mend.legend import PaintBar
 from napari_accv.plugin.panel.mend.tab import MendTab
 from napari_accv.plugin.panel.object_bar import ObjectBar
+from napari_accv.plugin.panel.parasites.gallery import ParasiteGallery
+from napari_accv.plugin.panel.parasites.starting import start_screening
 from napari_accv.plugin.panel.run_bar import RunBar
 from napari_accv.plugin.panel.session import Session
 from napari_accv.plugin.panel.settings.controls import SettingsControls
@@ -126,7 +128,10 @@ class SegmentWidget(Container[Widget]):
         )
         self.controls.add_below(self.run_bar.plot.native)
         self.canvas_tools, self.objects = CanvasTools(session), ObjectBar(session)
-        self.counts = Counts(session, guarded(self.canvas_tools.draw_scale))
+        self.counts = Counts(
+            session, guarded(self.canvas_tools.draw_scale), guarded(self._check_parasites)
+        )
+        self.parasite_gallery: ParasiteGallery | None = None
         self.legend = PaintBar(guarded(partial(brush.paint, session)))
         self.folder = FolderReview(session)
         self.folder_tab = FolderTab(session, self.folder)
@@ -134,6 +139,12 @@ class SegmentWidget(Container[Widget]):
         self.kinds = KindsTab(session, self.folder)
         self.files: FileBar = FileBar(session, self.folder)
         self.cells = CellTable(guarded(session.current_view), guarded(self.files.ask_to_save_table))
+
+    def _check_parasites(self) -> None:
+        self.parasite_gallery = ParasiteGallery(
+            start_screening(self.session, self.folder), self.native
+        )
+        self.parasite_gallery.open()
 
     def _lay_out(self) -> None:
         """From top to bottom. A section of the panel is one more tab."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.palette import CYTOPLASM, NUCLEUS, RED_CELL
+from napari_accv.result.parasitaemia import Parasitaemia
 from napari_accv.result.place import Place
 from napari_accv.result.plane import Plane
 from napari_accv.result.provenance import DeferredDigest, Provenance
@@ -44,6 +45,14 @@ class Smear(Result):
     platelets = _part("platelets", "labels", "One id for each platelet; 0 on cells.")
     platelet_outlines = _part("platelets", "outlines", "The same as `outlines`, for platelets.")
     platelet_table = _part("platelets", "table", "One row for each platelet.")
+    parasites = _part("parasites", "labels", "One id for each parasite, within its red cell.")
+    parasite_outlines = _part("parasites", "outlines", "The same as `outlines`, for parasites.")
+    parasite_table = _part("parasites", "table", "One row for each parasite, with its stage.")
+
+    @cached_property
+    def parasitaemia(self) -> Parasitaemia:
+        """The share of infected red cells, with how far it can be trusted."""
+        return Parasitaemia.of(self.table, self.parasite_table)
 
     @cached_property
     def fields(self) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.geometry.masks import boxes_by_id
-from napari_accv.geometry.polygons import trace_mask
+from napari_accv.geometry.polygons import bounding_box, trace_mask
 from napari_accv.model.image import Image
 from napari_accv.result.place import PixelSize
 from napari_accv.result.sets import SETS
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 #: By id, (N, 2) rows and columns. The first vertex is not repeated.
 Outlines = Mapping[int, Array]
+#: By id, some or all of the `properties` that its set declares.
+Properties = Mapping[int, Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +43,10 @@ class Edits:
     @cached_property
     def _drawn_bytes(self) -> set[bytes]:
         return {outline.tobytes() for outline in self.drawn}
+
+    def keeping(self, outlines: Sequence[Array]) -> Edits:
+        """These edits, with some outlines taken over as they are."""
+        return self.replacing([], [x for x in outlines if not self.has_drawn(x)])
 
     def replacing(self, old: Sequence[Array], new: Sequence[Array]) -> Edits:
         """These edits, and one more that puts `new` outlines in the place of `old` ones."""
@@ -67,6 +73,8 @@ class Plane:
     usable: Array | None = None
     #: The solver's, or what makes them when they are asked for. Saving does not keep them.
     phase_fields: Floats | Callable[[], Floats] | None = None
+    #: By set. An object need not have any.
+    properties: Mapping[str, Properties] = field(default_factory=dict)
     #: The rows that have been measured, by set and pixel size.
     measured: dict[tuple[str, Any], pd.DataFrame] = field(default_factory=dict, init=False)
 
@@ -98,23 +106,46 @@ class Plane:
         """Where a set or any of its siblings has an object."""
         return np.asarray(np.any([self.labels[x][box] > 0 for x in self.siblings(name)], axis=0))
 
+    def parent_of(self, name: str, number: int) -> int:
+        """The id of the parent that holds most of an object."""
+        box = bounding_box(self.outlines[name][number], self.shape)
+        under = self.labels[str(SETS[name].parent)][box][self.labels[name][box] == number]
+        return int(np.bincount(under, minlength=1).argmax())
+
     def rows(self, name: str, pixel_size: PixelSize | None) -> pd.DataFrame:
         """A set's table, with places in this plane's pixels."""
         if (name, pixel_size) not in self.measured:
             from napari_accv.result.measure import columns, regions  # they load the compiler
 
             measure = columns.object_table if SETS[name].columns else regions.region_table
-            self.measured[name, pixel_size] = measure(self, name, pixel_size)
+            rows = measure(self, name, pixel_size)
+            self.measured[name, pixel_size] = self.with_property_columns(name, rows)
         return self.measured[name, pixel_size]
+
+    def properties_of(self, name: str, number: int) -> Mapping[str, Any]:
+        return {**SETS[name].properties, **self.properties.get(name, {}).get(number, {})}
+
+    def with_property_columns(self, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+        if not (defaults := SETS[name].properties):
+            return rows
+        import pandas as pd
+
+        own = [self.properties_of(name, number) for number in rows[SETS[name].key].tolist()]
+        return rows.assign(
+            **{c: pd.Series([x[c] for x in own], rows.index, type(d)) for c, d in defaults.items()}
+        )
 
     def renumbered(self, new_ids: Mapping[str, Mapping[int, int]]) -> Plane:
         """With other ids for some objects, by set. Those that are not named keep theirs."""
-        labels, outlines = dict(self.labels), dict(self.outlines)
+        labels, outlines, known = dict(self.labels), dict(self.outlines), dict(self.properties)
         changed = {name: ids for name, ids in new_ids.items() if list(ids) != list(ids.values())}
         for name, ids in changed.items():
             labels[name] = _relabelled(labels[name], sorted(outlines[name]), ids)
             outlines[name] = {ids.get(old, old): ring for old, ring in outlines[name].items()}
-        return replace(self, labels=labels, outlines=outlines) if changed else self
+            known[name] = {ids.get(old, old): own for old, own in known.get(name, {}).items()}
+        return (
+            replace(self, labels=labels, outlines=outlines, properties=known) if changed else self
+        )
 
 
 def _relabelled(labels: Array, used: list[int], new_ids: Mapping[int, int]) -> Array:

@@ -24,8 +24,11 @@ NO_CELLS = (
     "No cells were found. If there are some, check the focus and that red cells are at "
     "least 10 pixels across, or set the red cell size."
 )
-
-
+NOT_A_SMEAR = (
+    "This does not look like a thin blood smear: it may be a thick film, a counting chamber, "
+    "tissue, a photograph or a negative. Do not use the counts. Invert a negative first, and "
+    "segment other pictures in Phases mode."
+)
 _NO_OBJECTS = "No objects were found. Check the masks, or the chosen phases and the size limits."
 
 
@@ -96,6 +99,11 @@ class Result:
         if standing or not self.sets or self.counted.outlines:
             return standing
         return (NO_CELLS if self.mode == "smear" else _NO_OBJECTS,)
+
+    @property
+    def has_scale(self) -> bool:
+        """Whether `cell_diameter` means anything to a reader."""
+        return self.cell_diameter is not None and NOT_A_SMEAR not in self.run_warnings
 
     @property
     def edit_count(self) -> int:
@@ -210,7 +218,7 @@ class Result:
 
 
 class ObjectSet(NamedTuple):
-    """The cells of a result, its platelets, or its plain objects."""
+    """The cells of a result, its platelets, its parasites, or its plain objects."""
 
     result: Result
     name: str

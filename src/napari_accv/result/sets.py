@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from napari_accv.palette import (
     BACKGROUND,
     CLASS_COLOURS,
     CYTOPLASM,
+    NUCLEUS,
     OBJECT_COLOUR,
+    PARASITE_COLOUR,
     PLATELET_COLOUR,
     RED_CELL,
 )
@@ -37,6 +40,12 @@ class SetDefinition(NamedTuple):
     parent: str | None = None
     #: The mode whose results have it. A smear's sets decide its `classes`; others leave them be.
     mode: str = "smear"
+    #: The last columns of its table, which no outline can tell, each with its value if unknown.
+    properties: Mapping[str, Any] = {}
+    #: The only type of parent that can hold it, if there is just one.
+    parent_type: ObjectType | None = None
+    #: It belongs to its parent, so a click on it means the parent.
+    is_part: bool = False
 
     def type_names(self, table: Any) -> Any:
         """That of each row of the set's table."""
@@ -48,14 +57,38 @@ class SetDefinition(NamedTuple):
 RED = ObjectType("red cell", CLASS_COLOURS[RED_CELL], RED_CELL)
 WHITE = ObjectType("white cell", CLASS_COLOURS[CYTOPLASM], CYTOPLASM, rank=2)
 PLATELET = ObjectType("platelet", PLATELET_COLOUR, rank=1)
+PARASITE = ObjectType("parasite", PARASITE_COLOUR)
+RED_NUCLEUS = ObjectType("red cell nucleus", CLASS_COLOURS[NUCLEUS])
 OBJECT = ObjectType("object", OBJECT_COLOUR)
+
+#: A parasite that was painted has the last.
+STAGES = RING, TROPHOZOITE, SCHIZONT, GAMETOCYTE, UNKNOWN_STAGE = (
+    "ring", "trophozoite", "schizont", "gametocyte", "unknown",
+)  # fmt: skip
+NUCLEATED_RED_CELL = "nucleated red cell"
+#: What the user can make of anything in a smear.
+RETYPE_CHOICES = (WHITE.name, RED.name, PLATELET.name, NUCLEATED_RED_CELL, *STAGES[:-1])
+#: A cell's `infection_check`. Any other value says why the cell could not be searched.
+UNCHECKED, CHECKED, NOT_SEARCHED = "unchecked", "checked", "not searched"
 
 #: By the name of each one's layer and files. A parent comes before its children.
 SETS = {
-    "cells": SetDefinition("cell", (WHITE, RED), ("type", "size", "nucleus", "colour", "shape")),
+    "cells": SetDefinition(
+        "cell", (WHITE, RED), ("type", "size", "nucleus", "colour", "shape", "parasites"),
+        properties={
+            "infection_score": np.nan, "infection_check": NOT_SEARCHED, "certainty": np.nan,
+        },
+    ),
     "platelets": SetDefinition("platelet", (PLATELET,)),
+    "parasites": SetDefinition(
+        "parasite", (PARASITE,), parent="cells", properties={"stage": UNKNOWN_STAGE},
+        parent_type=RED,
+    ),
+    "red_nuclei": SetDefinition(
+        "red_nucleus", (RED_NUCLEUS,), parent="cells", parent_type=RED, is_part=True
+    ),
     "objects": SetDefinition("object", (OBJECT,), (), mode="phases"),
-}
+}  # fmt: skip
 
 
 def sets_of(mode: str) -> list[str]:
@@ -66,6 +99,11 @@ def sets_of(mode: str) -> list[str]:
 def object_types(mode: str | None = None) -> dict[str, ObjectType]:
     """Those of one mode's sets, or of all, by name."""
     return {each.name: each for n in (sets_of(mode) if mode else SETS) for each in SETS[n].types}
+
+
+def counted_types(mode: str) -> dict[str, ObjectType]:
+    """Those that lie inside no other, by name."""
+    return {n: x for n, x in object_types(mode).items() if SETS[set_of(x)].parent is None}
 
 
 def set_of(object_type: ObjectType) -> str:

@@ -1,13 +1,11 @@
-"""The way of a smear: detect, seed, follow the user's strokes, outline, and measure."""
+"""The way of a smear: detect, identify, seed, follow the user's strokes, outline, and measure."""
 
 from __future__ import annotations
 
-import hashlib
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
-from importlib import resources
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,14 +19,15 @@ from napari_accv.result.modes import Smear
 from napari_accv.result.place import PixelSize, Place, check_pixel_size
 from napari_accv.result.provenance import Provenance, pixel_digest
 from napari_accv.settings import Settings
-from napari_accv.smear.detect.detection import detect
 from napari_accv.smear.detect.prediction import SmearCalibration
 from napari_accv.smear.detect.quality import find_warnings
 from napari_accv.smear.grid import resize_labels
+from napari_accv.smear.identify.naming import find_cells
 from napari_accv.smear.outline.hints import find_strokes, follow_strokes
 from napari_accv.smear.outline.seeds import find_smear_seeds, read_seeds
 from napari_accv.smear.outline.solves import Progress, draw_outlines
 from napari_accv.smear.outline.view import View
+from napari_accv.smear.weights import weights_digest
 
 
 class SmearSnapshot(NamedTuple):
@@ -59,7 +58,7 @@ def evolve_smear(
         _painting(corrections, image, "corrections"),
     )
 
-    prediction = detect(image, settings, calibration)
+    prediction = find_cells(image, settings, calibration)
     warnings = find_warnings(prediction)
     provenance = Provenance(settings, {0: pixel_digest(image.original)}, weights=weights_digest())
     view = View.of(prediction)
@@ -90,7 +89,7 @@ def evolve_smear(
 
 def initialize_smear(image: Image, settings: Settings) -> Seeds:
     """Seeds with the ids used for painting, and fields of any cell, white cell and nucleus."""
-    prediction = detect(image, settings)
+    prediction = find_cells(image, settings)
     found = find_smear_seeds(prediction, settings)
     labels = resize_labels(found.labels, image.shape)
     classes = found.guess % PAINTED_BACKGROUND
@@ -102,12 +101,6 @@ def initialize_smear(image: Image, settings: Settings) -> Seeds:
         np.array(fields),
         "smear",
     )
-
-
-@cache
-def weights_digest() -> str:
-    weights = resources.files("napari_accv.smear.detect").joinpath("detector.onnx")
-    return hashlib.sha256(weights.read_bytes()).hexdigest()
 
 
 def _painting(painting: ArrayLike | None, image: Image, name: str) -> Array | None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from napari_accv.result.intervals import exact_interval
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -22,14 +24,6 @@ class Share(NamedTuple):
     share: float
     low: float
     high: float
-
-
-def exact_interval(count: int, total: int) -> tuple[float, float]:
-    """Clopper and Pearson's 95% interval for a share; 0 to 1 if nothing was counted."""
-    from scipy.stats import binomtest  # slow to import
-
-    low, high = binomtest(count, total).proportion_ci(method="exact") if total else (0, 1)
-    return float(low), float(high)
 
 
 def types_in(table: pd.DataFrame) -> pd.Series[str]:

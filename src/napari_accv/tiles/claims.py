@@ -81,7 +81,7 @@ class TileSolver:
     def __call__(self, index: Index, pixels: Array, mask: Array | None) -> Claims | None:
         """None for a tile of bare glass, or outside the mask."""
         image = as_image(pixels, mask, (1.0, 1.0))
-        if image is None or is_bare_glass(image, self.cell_diameter, self.calibration.stain):
+        if image is None or is_bare_glass(image, self.cell_diameter, self.calibration):
             return None
         smear = solve_smear(
             image, self.settings, pixel_size=self.pixel_size, calibration=self.calibration
@@ -142,11 +142,12 @@ def _depths(tiling: Tiling, index: Index, centres: Array) -> Array:
     return depths
 
 
-def is_bare_glass(image: Image, cell_diameter: float, stain: Array | None) -> bool:
+def is_bare_glass(image: Image, cell_diameter: float, calibration: SmearCalibration) -> bool:
     """Whether nothing is darker than its surroundings by as much as the faintest cell."""
     green = image.pixels[..., image.pixels.shape[-1] // 2]
     bitmap = Bitmap.fromarray(green.astype(np.float32, order="C"))
     blocks = np.asarray(bitmap.reduce(max(round(cell_diameter / _BLOCKS_A_CELL), 1)))
+    blocks, stain = blocks - np.float32(calibration.tone.black), calibration.stain
     most = np.float32(np.exp(0 if stain is None else _FAINTEST * stain[1]))
     for along in (blocks, blocks.T):
         here, there = along[:-_BLOCKS_AN_EDGE], along[_BLOCKS_AN_EDGE:]

@@ -11,9 +11,8 @@ from napari_accv.result.modes import Smear
 from napari_accv.result.place import PixelSize, Place, check_pixel_size
 from napari_accv.result.provenance import Provenance
 from napari_accv.settings import Settings
-from napari_accv.smear.detect.network import load_network
 from napari_accv.smear.detect.prediction import SmearCalibration
-from napari_accv.smear.pipeline import weights_digest
+from napari_accv.smear.weights import load_network, weights_digest
 from napari_accv.tiles.claims import TileSolver
 from napari_accv.tiles.lazy_image import Scene
 from napari_accv.tiles.limits import release_freed_memory

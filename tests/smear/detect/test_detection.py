@@ -1,7 +1,5 @@
 """The shipped weights, on simulated pictures whose seeds training never draws."""
 
-from importlib import resources
-
 import numpy as np
 import pytest
 from PIL import Image
@@ -10,6 +8,7 @@ from scipy.spatial import KDTree
 
 from napari_accv import InputError, Settings
 from napari_accv.model.image import check_image
+from napari_accv.smear import weights
 from napari_accv.smear.detect import network
 from napari_accv.smear.detect.detection import detect
 from napari_accv.smear.detect.prediction import PLATELET, RED, WHITE
@@ -43,7 +42,8 @@ def true_centres(scene, cell_type):
 
 
 def test_the_weights_are_small():
-    assert len((resources.files(network.__package__) / "detector.onnx").read_bytes()) < 3e6
+    assert len(weights.read_weights("detector.onnx")) < 3e6
+    assert sum(len(weights.read_weights(file)) for file in weights.FILES) < 5e6
 
 
 def test_cells_and_platelets_are_found_and_named():

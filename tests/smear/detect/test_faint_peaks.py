@@ -23,7 +23,7 @@ def test_a_faint_peak_counts_only_where_it_explains_a_cell_of_its_class():
     ]
     types, scores, columns = map(np.array, zip(*peaks, strict=True))
     centres = np.column_stack([np.full(len(peaks), 20.0), columns])
-    found = Detections(types, scores, centres, centres[:, None] + 12 * RAY_DIRECTIONS)
+    found = Detections(np.eye(4)[types], scores, centres, centres[:, None] + 12 * RAY_DIRECTIONS)
     red, nucleus, none = np.zeros((3, 40, 200), np.float32)
     red[:, :80] = red[:, 160:] = nucleus[:, 85:115] = 1
     probabilities = Probabilities(1 - red - nucleus, red, none, nucleus, none, none)

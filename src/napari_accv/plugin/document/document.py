@@ -13,9 +13,11 @@ from napari_accv.arrays import Array
 from napari_accv.errors import InputError
 from napari_accv.result.mend.history import History
 from napari_accv.result.modes import Phases
+from napari_accv.result.parasitaemia import is_nucleated
 from napari_accv.result.place import PixelSize, Window
 from napari_accv.result.plane import Edits
 from napari_accv.result.result import Result
+from napari_accv.result.sets import RED, counted_types
 from napari_accv.settings import Settings
 
 if TYPE_CHECKING:
@@ -217,7 +219,11 @@ class Document:
 
 def counts(result: Result) -> str:
     """Such as "1 white cell, 112 red cells and 4 platelets."; empty for phases."""
-    words = [f"{n:,} {name}{'s' * (n != 1)}" for name, n in result.type_counts().items()]
+    found = {n: x for n, x in result.type_counts().items() if n in counted_types(result.mode)}
+    by_type = {name: f"{n:,} {name}{'s' * (n != 1)}" for name, n in found.items()}
+    if RED.name in found and (nucleated := is_nucleated(result.counted.table).sum()):
+        by_type[RED.name] += f" ({nucleated:,} nucleated)"
+    words = list(by_type.values())
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) + "." * bool(words)
 
 

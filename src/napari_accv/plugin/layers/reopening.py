@@ -34,6 +34,8 @@ def from_bundle(bundle: io.Bundle, path: Path) -> list[LayerData]:
         names = extras.get("image_names", [path.stem])
         layers += layer_data.from_picture(image, names, shared, bundle.transform)
     for role, labels in bundle.layers.items():
+        if result is not None and role in result.sets and role not in tags:
+            continue  # an empty set has no layer
         saved = extras.get("layers", {}).get(role, {})
         tag = tags.get(role) or Tag(document, table=bundle.table if role == "cells" else None)
         if image and tag.window == Window.whole(image.data.shape[: len(labels.data.shape)]):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +24,7 @@ _FIELD_COLOURS = ("#ff00c8", "#00e5ff", "#7cff00", "#ff8c00")
 _CELL_OUTLINES = ("#101010", "#1b1464", "#4b0f3f", "#0b3d3a", "#3d2b0b")
 _OPACITY = {
     "seeds": 0.5, "corrections": 0.9, "labels": 0.35, "classes": 0.22, "cells": 0.8,
-    "kinds": 0.35,
+    "kinds": 0.35, "parasites": 0.15, "red_nuclei": 0.22,
 }  # fmt: skip
 _MOST_CYCLED = 2**14
 # napari pauses when it outlines more pixels than this.
@@ -40,15 +40,22 @@ def result_tag(document: Document, result: Result) -> Tag:
     )  # fmt: skip
 
 
-def result_layers(document: Document, result: Result) -> Iterator[tuple[Tag, Array]]:
+def shown_sets(result: Result, present: Container[str] = ()) -> list[str]:
+    """Most smears have no parasite, so such a set gets a layer only once it has a member."""
+    return [n for n, own in result.sets.items() if not own.parent or own.outlines or n in present]
+
+
+def result_layers(
+    document: Document, result: Result, present: Container[str] = ()
+) -> Iterator[tuple[Tag, Array]]:
     """The tag and the labels of each of a result's layers. The classes or phases come first."""
     tag, (role, names, colours) = result_tag(document, result), layer_legend(result)
     images = result.label_images()
     yield replace(tag, role=role, names=names, colours=colours), images.pop("classes")
-    for name, labels in images.items():
+    for name in shown_sets(result, present):
         table = result.table_of(name)
         names = dict(zip(table[SETS[name].key], SETS[name].type_names(table), strict=True))
-        yield replace(tag, role=name, names=names), labels
+        yield replace(tag, role=name, names=names), images[name]
 
 
 def painting_tag(document: Document, role: str, own: Painting) -> Tag:

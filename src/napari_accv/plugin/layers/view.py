@@ -215,7 +215,7 @@ class View:
             for role in self.layers.keys() & {"labels", "classes", *SETS} - {*self._roles()}:
                 in_front = True
                 yield self.outputs.remove(role)
-            for tag, labels in styles.result_layers(self.document, result):
+            for tag, labels in styles.result_layers(self.document, result, self.layers):
                 if self.outputs.is_changed(tag.role):
                     self.take_painting()
                 if result is not self.result:
@@ -252,7 +252,9 @@ class View:
     def _roles(self) -> list[str]:
         """Of the layers of the document's result."""
         result = self.document.result
-        return [] if result is None else [layer_legend(result)[0], *result.sets]
+        if result is None:
+            return []
+        return [layer_legend(result)[0], *styles.shown_sets(result, self.layers)]
 
     def _is_hidden(self, role: str) -> bool:
         return role in self.layers and not self.layers[role].visible

@@ -46,7 +46,7 @@ def shows_one_of(viewer: ViewerModel, image: Image, place: Place) -> bool:
 
 def go_to_cell(viewer: ViewerModel, image: Image, result: Result, cell: int) -> None:
     """Put a cell in the middle of the view."""
-    place, dims = result.place, viewer.dims
+    place = result.place
     name, key, table = result.counted.name, result.counted.key, result.counted.table
     number = next(at for at, each in result.planes.items() if cell in each.outlines[name])
     outline = result.planes[number].outlines[name][cell]
@@ -55,11 +55,25 @@ def go_to_cell(viewer: ViewerModel, image: Image, result: Result, cell: int) -> 
     if result.is_volume:
         depth = place.axes[0]
         point[depth] = round(table["z_px"][table[key] == cell].item() - place.window.start[depth])
+    _go_to(viewer, image, result, point, np.ptp(outline, axis=0).max())
+
+
+def go_to_place(
+    viewer: ViewerModel, image: Image, result: Result, number: int, pixel: Array
+) -> None:
+    """Put a row and column of a plane in the middle of the view, as if a cell lay there."""
+    point = np.array(result.place.point(number), float)
+    point[list(result.place.axes)] = pixel
+    _go_to(viewer, image, result, point, result.cell_diameter or 50)
+
+
+def _go_to(viewer: ViewerModel, image: Image, result: Result, point: Array, pixels: float) -> None:
+    place, dims = result.place, viewer.dims
     matrix = to_world(transform_of(image), image.ndim)
     units = world_unit_sizes(dims, image)[-image.ndim :]
     world = [*dims.point[: -image.ndim], *apply(matrix, place.window.to_image(point)) / units]
     if place.count > 1 or result.is_volume:
         dims.set_point(dims.not_displayed, [world[axis] for axis in dims.not_displayed])
-    width = np.ptp(outline, axis=0).max() * np.linalg.norm(matrix[:-1, place.axes[-1]] / units)
+    width = pixels * np.linalg.norm(matrix[:-1, place.axes[-1]] / units)
     viewer.scene.camera.center = tuple(world[axis] for axis in dims.displayed)
     viewer.scene.camera.zoom = _CELL_SHARE * min(viewer.canvas.size) / width

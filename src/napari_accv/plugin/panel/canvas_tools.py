@@ -85,7 +85,7 @@ class CanvasTools:
             return
         outputs, layers = view.outputs, view.layers
         given = self._session.controls.settings.cell_diameter
-        diameter = given or (found.cell_diameter if found else None)
+        diameter = given or (found.cell_diameter if found and found.has_scale else None)
         is_upright = plane_axes(self._viewer, image) == (image.ndim - 2, image.ndim - 1)
         if self._session.inputs.mode.value != "smear" or not is_upright:
             diameter = None

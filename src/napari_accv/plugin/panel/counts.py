@@ -1,16 +1,17 @@
-"""What a run found, in a few lines that are always on view: counts, warnings and the scale."""
+"""What a run found, always on view: counts, warnings, parasites and the scale."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHBoxLayout, QPushButton, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QPushButton, QWidget
 
 from napari_accv.plugin.document.document import counts
 from napari_accv.plugin.layers.geometry import pixel_size_of
 from napari_accv.plugin.panel.building_blocks import column, plain_label, scrolling
 from napari_accv.plugin.panel.session import Session
+from napari_accv.result.modes import Smear
 
 # Further lines of warnings scroll, so that they never push the tabs off a small screen.
 _MOST_WARNING_LINES = 6
@@ -19,8 +20,22 @@ _WARNING_COLOURS = {"light": "#8a4b00"}
 _WARNING_COLOUR = "#ffc14d"
 
 
+def _beside(label: QLabel, button: QPushButton) -> QWidget:
+    row = QWidget()
+    layout = QHBoxLayout(row)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.addWidget(label, 1)
+    layout.addWidget(button)
+    return row
+
+
 class Counts:
-    def __init__(self, session: Session, draw_scale: Callable[[bool], None]) -> None:
+    def __init__(
+        self,
+        session: Session,
+        draw_scale: Callable[[bool], None],
+        check_parasites: Callable[[], None],
+    ) -> None:
         self._session = session
         self.counts, self.scale = plain_label(), plain_label()
         self.counts.setStyleSheet("font-weight: bold")
@@ -29,15 +44,17 @@ class Counts:
         self.set_scale.setCheckable(True)
         self.set_scale.setToolTip("If the circle is not the size of a red cell, drag across one.")
         self.set_scale.clicked.connect(lambda: draw_scale(self.set_scale.isChecked()))
-        self._scale_row = QWidget()
-        layout = QHBoxLayout(self._scale_row)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.scale, 1)
-        layout.addWidget(self.set_scale)
+        self._scale_row = _beside(self.scale, self.set_scale)
+        self.parasitaemia, self.check = plain_label(), QPushButton("Check parasites")
+        self.check.setToolTip("Go through the red cells, from the most to the least suspect.")
+        self.check.clicked.connect(lambda: check_parasites())
+        self._parasite_row = _beside(self.parasitaemia, self.check)
         self.warnings = plain_label()
         self.warnings.setAlignment(Qt.AlignmentFlag.AlignTop)
         self._warnings_box = scrolling(self.warnings)
-        self.native = column(self.counts, self._warnings_box, self._scale_row, grows=self.counts)
+        self.native = column(
+            self.counts, self._warnings_box, self._parasite_row, self._scale_row, grows=self.counts
+        )
 
     def follow_theme(self, name: str) -> None:
         self.warnings.setStyleSheet(f"color: {_WARNING_COLOURS.get(name, _WARNING_COLOUR)}")
@@ -49,6 +66,10 @@ class Counts:
         result = result if result and result.mode == session.inputs.mode.value else None
         self.counts.setText(self._counts())
         self.counts.setVisible(bool(self.counts.text()))
+        found = session.found
+        figure = found.parasitaemia if isinstance(found, Smear) else None
+        self.parasitaemia.setText(str(figure or ""))
+        self._parasite_row.setVisible(figure is not None)
         self.scale.setText(self._scale())
         self._scale_row.setVisible(is_smear)
         self.set_scale.setChecked(session.tool == "scale")
@@ -81,6 +102,8 @@ class Counts:
     def _scale(self) -> str:
         session, found = self._session, self._session.found
         given, used = session.controls.settings.cell_diameter, found and found.cell_diameter
+        if found and not found.has_scale and not given:
+            return "Scale: none found."
         if not (diameter := used or given) or (image := session.inputs.image.value) is None:
             return "Scale: automatic."
         size = session.pixel_size or pixel_size_of(image)

@@ -29,7 +29,8 @@ def object_table(plane: Plane, name: str, pixel_size: PixelSize | None) -> pd.Da
     definition, found = SETS[name], _Measurements(plane, name, pixel_size)
     columns: dict[str, Any] = {definition.key: found.ids}
     if definition.parent is not None:
-        columns[SETS[definition.parent].key] = found.hosts(plane.labels[definition.parent])
+        hosts = [plane.parent_of(name, x) for x in found.ids.tolist()]
+        columns[SETS[definition.parent].key] = np.array(hosts, np.int64)
     for group in definition.columns:
         measure: Callable[[], dict[str, Any]] = getattr(found, group)
         columns |= measure()
@@ -72,11 +73,6 @@ class _Measurements:
         box = bounding_box(self.outlines[self.ids[row]], self.labels.shape)
         return box, self.labels[box] == self.ids[row]
 
-    def hosts(self, parents: Array) -> Array:
-        """The parent that holds most of each object."""
-        under = (parents[box][own] for box, own in map(self._own, range(len(self.ids))))
-        return np.array([np.bincount(ids, minlength=1).argmax() for ids in under], np.int64)
-
     def type(self) -> dict[str, Any]:
         return {"type": pd.Series(np.where(self.is_white, "white", "red"), dtype="str")}
 
@@ -93,16 +89,30 @@ class _Measurements:
 
     def nucleus(self) -> dict[str, Any]:
         own, nucleus = self.contents.own, self.contents.nucleus * self.is_white
-        cytoplasm = np.where(self.is_white & (own > nucleus), own - nucleus, np.nan)
         lobes = np.zeros(len(self.ids), np.int64)
         for row in np.flatnonzero(nucleus):
             box, inside = self._own(row)
             lobes[row] = count_lobes(inside & (self.plane.classes[box] == NUCLEUS))
+        if self.plane.outlines.get("red_nuclei"):
+            hosts = self.labels[self.plane.labels["red_nuclei"] > 0]
+            nucleus = nucleus + self._occurrences(hosts)
+        has_cytoplasm = (self.is_white | (nucleus > 0)) & (own > nucleus)
+        cytoplasm = np.where(has_cytoplasm, own - nucleus, np.nan)
         return {
             f"nucleus_area_{self.unit}2": nucleus * self.sides[0] * self.sides[1],
             "nucleus_to_cytoplasm": nucleus / cytoplasm,
             "lobes": lobes,
         }
+
+    def parasites(self) -> dict[str, Any]:
+        numbers = self.plane.outlines.get("parasites", ())
+        hosts = [self.plane.parent_of("parasites", x) for x in numbers]
+        return {"parasites": self._occurrences(np.array(hosts, np.int64))}
+
+    def _occurrences(self, numbers: Array) -> Array:
+        """How often each id is among them."""
+        ordered = np.sort(numbers)
+        return np.asarray(ordered.searchsorted(self.ids, "right") - ordered.searchsorted(self.ids))
 
     def colour(self) -> dict[str, Any]:
         means = zip(("mean_red", "mean_green", "mean_blue"), self.contents.colour.T, strict=True)

@@ -25,10 +25,11 @@ class Draft:
     def __init__(self, start: Plane) -> None:
         self._labels = {name: ids.astype(np.int32) for name, ids in start.labels.items()}
         self._outlines = {name: dict(own) for name, own in start.outlines.items()}
+        self._properties = {name: dict(start.properties.get(name, {})) for name in SETS}
         #: It changes with every step.
         self.plane = replace(
             start, classes=start.classes.astype(np.uint8), labels=self._labels,
-            outlines=self._outlines, phase_fields=None,
+            outlines=self._outlines, properties=self._properties, phase_fields=None,
         )  # fmt: skip
 
     def finished(self, edits: Edits) -> Plane:
@@ -69,7 +70,11 @@ class Draft:
             self._paint(item, box, changing & (owners == index))
         for item in new:
             self._outlines[item.set][item.id] = item.outline
+            self.set_properties(item)
         return self._drop_hidden(items, box)
+
+    def set_properties(self, item: Object) -> None:
+        self._properties[item.set][item.id] = item.properties
 
     def copy_pixels(self, item: Object, source: Plane) -> None:
         """Give an object the pixels that it has in `source`, with their classes and its holes."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,7 @@ class _Patch:
     labels: dict[str, tuple[Array, Array]]
     #: By set, those that differ; None for an id that was not in use.
     outlines: dict[str, dict[int, Array | None]]
+    properties: dict[str, dict[int, Any]]
     #: The plane's other attributes, where they differ.
     others: dict[str, object]
 
@@ -33,12 +36,15 @@ class _Patch:
             where = np.flatnonzero(ids != now.label_images[name])
             labels[name] = where, ids.take(where)
         outlines = {
-            name: {x: own.get(x) for x in {*own, *theirs} if own.get(x) is not theirs.get(x)}
-            for name, own in wanted.outlines.items()
-            for theirs in [now.outlines[name]]
+            name: _differing(own, now.outlines[name]) for name, own in wanted.outlines.items()
+        }
+        properties = {
+            name: _differing(wanted.properties.get(name, {}), now.properties.get(name, {}))
+            for name in wanted.labels
         }
         others = {name: getattr(wanted, name) for name in ("edits", "image", "usable")}
-        return cls(labels, outlines, {n: x for n, x in others.items() if x is not getattr(now, n)})
+        others = {name: own for name, own in others.items() if own is not getattr(now, name)}
+        return cls(labels, outlines, properties, others)
 
     def applied(self, now: Plane) -> Plane:
         images = {}
@@ -46,14 +52,20 @@ class _Patch:
             ids = now.label_images[name]
             images[name] = ids.astype(np.result_type(ids, values))
             images[name].put(where, values)
-        outlines = {
-            name: {n: x for n, x in sorted({**now.outlines[name], **own}.items()) if x is not None}
-            for name, own in self.outlines.items()
-        }
+        outlines = {name: _updated(now.outlines[name], own) for name, own in self.outlines.items()}
+        known = {n: _updated(now.properties.get(n, {}), own) for n, own in self.properties.items()}
         return replace(
-            now, classes=images.pop("classes"), labels=images, outlines=outlines,
+            now, classes=images.pop("classes"), labels=images, outlines=outlines, properties=known,
             phase_fields=None, **self.others,  # type: ignore[arg-type]
         )  # fmt: skip
+
+
+def _differing(wanted: Mapping[int, Any], now: Mapping[int, Any]) -> dict[int, Any]:
+    return {x: wanted.get(x) for x in {*wanted, *now} if wanted.get(x) is not now.get(x)}
+
+
+def _updated(now: Mapping[int, Any], differing: Mapping[int, Any]) -> dict[int, Any]:
+    return {number: x for number, x in sorted({**now, **differing}.items()) if x is not None}
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Object:
     outline: Array
     #: The rows and columns of a new white cell's nucleus.
     nucleus: Array | None = None
+    properties: Mapping[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return f"{self.type.name} {self.id}"
@@ -50,7 +52,14 @@ def object_in(plane: Plane, name: str, number: int) -> Object:
         box = bounding_box(outline, plane.shape)
         classes = plane.classes[box][plane.labels[name][box] == number]
         object_type = WHITE if 2 * np.count_nonzero(classes >= CYTOPLASM) > len(classes) else RED
-    return Object(object_type, number, outline)
+    return Object(object_type, number, outline, properties=plane.properties_of(name, number))
+
+
+def children_of(plane: Plane, parent: Object, name: str) -> list[Object]:
+    """Those of one set that have most of their pixels in the parent."""
+    box = box_around([parent.outline], plane.shape)
+    near = reaching(plane.outlines.get(name, {}), box)
+    return [object_in(plane, name, x) for x in near if plane.parent_of(name, x) == parent.id]
 
 
 def objects_in(plane: Plane, box: Box, beside: str | None = None) -> list[Object]:
@@ -65,7 +74,7 @@ def objects_in(plane: Plane, box: Box, beside: str | None = None) -> list[Object
 def objects_along(plane: Plane, path: Array) -> dict[Object, int]:
     """Those under a row of pixels, each with how many it has. A child hides its parent."""
     path = path[((path >= 0) & (path < plane.shape)).all(axis=1)]
-    under = {name: ids[*path.T] for name, ids in plane.labels.items()}
+    under = {name: ids[*path.T] for name, ids in plane.labels.items() if not SETS[name].is_part}
     for name in under:
         if (parent := SETS[name].parent) is not None:
             under[parent] = under[parent] * (under[name] == 0)

@@ -14,6 +14,7 @@ from napari_accv.arrays import Array, widened
 from napari_accv.geometry.masks import boxes_by_id, touching
 from napari_accv.geometry.polygons import bounding_box, polygon_mask
 from napari_accv.palette import BACKGROUND, CYTOPLASM, RED_CELL
+from napari_accv.result.mend.checking import with_checked_cells
 from napari_accv.result.plane import Edits, Plane, traced
 from napari_accv.result.sets import SETS
 
@@ -44,7 +45,11 @@ def follow_painting(before: Plane, painted: Mapping[str, Array]) -> Plane:
             labels[other] = labels[other] * ~added
             classes = classes * ~added if other == "cells" else classes
     after = with_labels(before, classes, labels)
-    return replace(after, edits=_recorded(before, after, repainted))
+    after = replace(after, edits=_recorded(before, after, repainted))
+    if "parasites" not in painted:
+        return after
+    hosts = labels["cells"][painted["parasites"] != before.labels["parasites"]]
+    return with_checked_cells(after, set(hosts.tolist()) - {0})
 
 
 def _recorded(before: Plane, after: Plane, repainted: Array) -> Edits:
@@ -65,16 +70,25 @@ def with_labels(before: Plane, classes: Array, labels: Mapping[str, Array]) -> P
     """
     labels = dict(labels)
     for name in labels:
-        if (parent := SETS[name].parent) is not None:
+        if (parent := SETS[name].parent) is not None and labels[name].any():
             ids, is_held = labels[name], labels[parent] > 0
+            if (parent_type := SETS[name].parent_type) is not None:
+                is_held &= classes == parent_type.class_id
             stays = np.bincount(ids.ravel(), 2 * is_held.ravel() - 1) >= 0
             labels[name] = ids * (is_held & stays[ids])
     after = replace(before, classes=classes, labels=labels, phase_fields=None)
     outlines = {
         name: _followed(before.outlines[name], before.labels[name], ids, after.taken(name))
+        if ids.any()
+        else {}
         for name, ids in labels.items()
     }
-    return replace(after, outlines=outlines)
+    properties = {
+        name: {number: x for number, x in own.items() if number in outlines[name]}
+        for name, own in before.properties.items()
+        if name in outlines
+    }
+    return replace(after, outlines=outlines, properties=properties)
 
 
 def _followed(

@@ -41,6 +41,8 @@ def reuse_rows(before: Plane, after: Plane, cell_diameter: float) -> None:
             np.column_stack(divmod(np.flatnonzero(ids != before.label_images[name]), ids.shape[1]))
         )
     if not len(points := np.vstack(changed)):
+        for (name, pixel_size), old in list(before.measured.items()):
+            after.measured[name, pixel_size] = after.with_property_columns(name, old)
         return
     margin = _NEAR * max(*np.ptp(points, axis=0), 4 * cell_diameter) + _NEAR_PIXELS
     near = box_around([points], after.shape, margin)
@@ -75,7 +77,7 @@ def _joined(
     key, kept = SETS[name].key, plane.outlines[name].keys() - stale
     rows = [old[old[key].isin(kept)], new[new[key].isin(stale)]]
     table = pd.concat([each for each in rows if len(each)] or rows[1:])
-    return table.sort_values(key, ignore_index=True)
+    return plane.with_property_columns(name, table.sort_values(key, ignore_index=True))
 
 
 def _has_pixels_beyond(plane: Plane, numbers: dict[str, list[int]], box: Box) -> bool:

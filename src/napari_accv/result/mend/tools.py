@@ -25,12 +25,13 @@ from napari_accv.result.mend.objects import (
     box_around,
     corner,
     likeness,
+    object_in,
     objects_along,
     objects_in,
 )
 from napari_accv.result.mend.reshaping import cut_outlines, joined_outline, waist_of
 from napari_accv.result.result import Result
-from napari_accv.result.sets import RED, SETS, ObjectType, object_types, set_of
+from napari_accv.result.sets import RED, SETS, ObjectType, counted_types, object_types, set_of
 
 # In red-cell diameters: a stroke that stays this small is a click, and cells this near can merge.
 _CLICK, _WIDEST_GAP = 0.08, 0.25
@@ -90,7 +91,7 @@ class MendingTools(ABC):
         if not parts:
             raise InputError(f"That leaves too little of {item}; draw a line through its middle.")
         ids = item.id, self._free_id(item.type)
-        rough = [Object(item.type, *pair) for pair in zip(ids, parts, strict=True)]
+        rough = [replace(item, id=n, outline=x) for n, x in zip(ids, parts, strict=True)]
         said = f"Split {item} into {ids[0]} and {ids[1]}."
         return self._redrawn(self.site(parts), [item], rough, said)
 
@@ -186,15 +187,25 @@ class MendingTools(ABC):
 
     def retype(self, stroke: ArrayLike, to: str) -> Mended:
         """Give what lies under a click another type, by its name, and outline it as that."""
-        if (wanted := (types := object_types(self.result.mode)).get(to)) is None:
+        if (wanted := (types := counted_types(self.result.mode)).get(to)) is None:
             raise InputError(f"There is no type {to!r}; choose one of {', '.join(types)}.")
+        return self._retyped(self._outermost(self._one_to_retype(stroke)), wanted)
+
+    def _one_to_retype(self, stroke: ArrayLike) -> Object:
         item, *others = self._meant(self._checked(stroke), "click inside the one to retype")
         if others:
             raise InputError("That stroke crosses several cells; click inside the one to retype.")
+        return item
+
+    def _outermost(self, item: Object) -> Object:
+        """The object itself, or the one that it lies in."""
+        if (parent := SETS[item.set].parent) is None:
+            return item
+        return object_in(self.plane, parent, self.plane.parent_of(item.set, item.id))
+
+    def _retyped(self, item: Object, wanted: ObjectType) -> Mended:
         if item.type == wanted:
-            raise InputError(f"That is a {to} already; choose another type beside Retype.")
-        if SETS[item.set].parent != SETS[set_of(wanted)].parent:
-            raise InputError(f"A {item.type.name} cannot become a {to}; delete it instead.")
+            raise InputError(f"That is a {wanted.name} already; choose another type beside Retype.")
         number = item.id if item.set == set_of(wanted) else self._free_id(wanted)
         rough = Object(wanted, number, item.outline)
         said = f"Retyped {item} as {rough}."

@@ -9,13 +9,12 @@ from scipy.spatial import KDTree
 from napari_accv.arrays import Array
 from napari_accv.smear.detect.network import FRAME, Maps
 from napari_accv.smear.detect.prediction import (
-    PLATELET,
     RAY_DIRECTIONS,
-    RED,
     WHITE,
     WORKING_DIAMETER,
     Detections,
     Probabilities,
+    types_of,
 )
 from napari_accv.smear.grid import Grid
 
@@ -28,30 +27,29 @@ _AROUND = np.mgrid[-1:2, -1:2].reshape(2, 1, 9)
 
 def read_detections(maps: Maps, grid: Grid, least: Array) -> Detections:
     """One detection for each peak above the `least` score of its type, in the image's pixels."""
-    red, white, platelet = maps.centres
-    # A cell that could be red or white shares its peak between the two.
-    planes = np.array([red + white, platelet])
-    plane, y, x = np.nonzero(planes[:, 1:-1, 1:-1] > least.min())
-    rows, columns = np.array([y + 1, x + 1])[..., None] + _AROUND
-    heights = planes[plane[:, None], rows, columns]
-    is_white = (white[rows, columns] - red[rows, columns]).sum(axis=1) > 0
-    types = np.select([plane == 1, is_white], [PLATELET, WHITE], RED)
-    peaks = np.flatnonzero((heights.argmax(axis=1) == 4) & (heights[:, 4] > least[types]))
+    # A thing that could be of several types shares its peak between them.
+    total = maps.centres.sum(axis=0)
+    rows, columns = np.array(np.nonzero(total[1:-1, 1:-1] > least.min()))[..., None] + 1 + _AROUND
+    peaks = total[rows, columns].argmax(axis=1) == 4
+    rows, columns = rows[peaks], columns[peaks]
+    heights, shares = total[rows, columns], maps.centres[:, rows, columns].sum(axis=2).T
+    peaks = np.flatnonzero(heights[:, 4] > least[types_of(shares)])
     peaks = peaks[np.argsort(-heights[peaks, 4], kind="stable")]
-    types, rows, columns, heights = types[peaks], rows[peaks], columns[peaks], heights[peaks]
+    shares, rows, columns, heights = shares[peaks], rows[peaks], columns[peaks], heights[peaks]
+    shares = shares / shares.sum(axis=1, keepdims=True)
 
     shapes = maps.shapes[:, rows, columns].astype(float)
     shapes[:2] = 8 * shapes[:2] + 2 * np.array([rows, columns]) + 0.5 - FRAME
     weights = heights**4 / (heights**4).sum(axis=1, keepdims=True)
     shapes = (shapes * weights).sum(axis=2).T
     centres, rays = shapes[:, :2], np.exp(shapes[:, 2:]) * WORKING_DIAMETER / 2
-    keep = _distinct(types, centres, rays.mean(axis=1))
+    keep = _distinct(types_of(shares), centres, rays.mean(axis=1))
 
     steps = np.divide(grid.pixel_shape, grid.shape)
     centres = (centres[keep] + 0.5) * steps - 0.5 + [side.start for side in grid.box]
     rims = centres[:, None] + rays[keep, :, None] * RAY_DIRECTIONS * steps
     scores = heights[keep, 4].astype(float).clip(0, 1)
-    return Detections(types[keep].astype(np.uint8), scores, centres, rims)
+    return Detections(shares[keep].astype(float), scores, centres, rims)
 
 
 def read_probabilities(maps: Maps, usable: Array) -> Probabilities:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -13,11 +15,12 @@ from napari_accv.settings import Settings
 from napari_accv.smear.detect.decoding import read_detections, read_probabilities
 from napari_accv.smear.detect.faint_peaks import FAINT_SCORES, confirm_faint_peaks
 from napari_accv.smear.detect.light import estimate_light
-from napari_accv.smear.detect.look_alikes import rename_look_alikes, rename_oversized
 from napari_accv.smear.detect.network import run_network
 from napari_accv.smear.detect.network_input import usual_stain
+from napari_accv.smear.detect.peakless import peakless_white_cells
 from napari_accv.smear.detect.prediction import WORKING_DIAMETER, Prediction, SmearCalibration
 from napari_accv.smear.detect.scale import find_scale
+from napari_accv.smear.detect.tone import find_tone
 from napari_accv.smear.detect.usable_area import usable_area
 from napari_accv.smear.grid import Grid
 
@@ -33,7 +36,9 @@ _SURE_GLASS = 0.9
 def calibrate(image: Image, settings: Settings) -> SmearCalibration:
     """The scale and stain of a sample, to share between tiles or planes."""
     check_channels(image)
-    return find_scale(estimate_light(image.pixels, usable_area(image)), settings.cell_diameter)
+    tone = find_tone(image)
+    light = estimate_light(image.pixels, usable_area(image, tone), tone)
+    return replace(find_scale(light, settings.cell_diameter), tone=tone)
 
 
 def detect(
@@ -41,8 +46,9 @@ def detect(
 ) -> Prediction:
     """Find the usable area, the light and the scale, then every cell and platelet."""
     check_channels(image)
-    usable = usable_area(image)
-    light = estimate_light(image.pixels, usable)
+    tone = calibration.tone if calibration else find_tone(image)
+    usable = usable_area(image, tone)
+    light = estimate_light(image.pixels, usable, tone)
     calibration = calibration or find_scale(light, settings.cell_diameter)
     diameter = calibration.cell_diameter or max(max(image.shape) / _USUAL_FIELD, WORKING_DIAMETER)
     grid = Grid.whole(image.shape, aligned_step(diameter / WORKING_DIAMETER))
@@ -56,12 +62,11 @@ def detect(
     bare = _bare_glass(probabilities.glass, density, float(stain.mean())) & seen
     light, density = light.refined(grid, density, bare, _LIGHT_REACH * diameter / grid.step)
     detections = confirm_faint_peaks(read_detections(maps, grid, FAINT_SCORES), probabilities, grid)
-    detections = rename_look_alikes(detections, density, grid)
-    if calibration.is_too_small:
-        detections = rename_oversized(detections, density, grid, stain)
+    if calibration.cell_diameter is not None:
+        detections += peakless_white_cells(detections, probabilities, grid)
     return Prediction(
         light, grid, density * seen, probabilities, detections,
-        diameter, calibration, usable, maps.foreign_share,
+        diameter, calibration, stain, usable, maps.foreign_share,
     )  # fmt: skip
 
 

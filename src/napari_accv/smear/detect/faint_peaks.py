@@ -14,6 +14,8 @@ CLEAR_SCORES = np.array([0.65, 0.65, 0.45])
 FAINT_SCORES = np.array([0.15, 0.12, 0.45])
 # A faint peak is kept if this share of its body is of its class and in no other cell.
 _LEAST_SHARE = 0.6
+# The rays of a thin cell take in glass, so less is asked of a fair peak that lies alone.
+_LEAST_IF_ALONE, _FAIR_SCORE, _ALONE = 0.35, 0.25, 0.92
 # Shares of the way to the rim, which stand for equal areas of the body.
 _RINGS = np.array([0.35, 0.6, 0.8])
 
@@ -28,13 +30,18 @@ def confirm_faint_peaks(found: Detections, probabilities: Probabilities, grid: G
         ndimage.map_coordinates(plane, points, np.float32, order=0)
         for plane in (probabilities.red, probabilities.cytoplasm + probabilities.nucleus)
     )
-    own = np.where((found.types == WHITE)[:, None], white, red)
+    # The nucleus of a red cell is a nucleus in the class map.
+    own = np.where(
+        (found.types == WHITE)[:, None], white, red + white * found.is_nucleated[:, None]
+    )
     keep = found.scores > CLEAR_SCORES[found.types]
-    faint = np.flatnonzero(~keep & (own.mean(axis=1) > _LEAST_SHARE))
+    least = np.where(found.scores > _FAIR_SCORE, _LEAST_IF_ALONE, _LEAST_SHARE)
+    faint = np.flatnonzero(~keep & (own.mean(axis=1) > least))
     radii = found.diameters / 2
     for index in faint:
         rivals = keep & (found.types == found.types[index])
         rivals &= np.hypot(*(found.centres - found.centres[index]).T) < radii + radii[index]
         away = np.linalg.norm(bodies[index][:, None] - found.centres[rivals], axis=2)
-        keep[index] = (own[index] * (away > radii[rivals]).all(axis=1)).mean() > _LEAST_SHARE
-    return Detections(found.types[keep], found.scores[keep], found.centres[keep], found.rims[keep])
+        is_free = (away > radii[rivals]).all(axis=1)
+        keep[index] = is_free.mean() > _ALONE or (own[index] * is_free).mean() > _LEAST_SHARE
+    return found[keep]

@@ -12,6 +12,7 @@ from napari_accv.geometry.resampling import resize, resize_channels
 from napari_accv.model.image import spread
 from napari_accv.model.pyramid import ALIGNMENT
 from napari_accv.smear.detect.network_input import VEIL
+from napari_accv.smear.detect.tone import PHOTOGRAPH, Tone
 from napari_accv.smear.grid import Grid
 
 _FIT_POINTS = 64
@@ -26,13 +27,13 @@ _STIFFNESS = np.array([0, 1, 1, 3, 3, 3, 0.1, 0.1]) * 5e-4
 class Brightness:
     """A picture's channels, with the brightest broad value at 1, on any grid."""
 
-    def __init__(self, pixels: Array, usable: Array | None) -> None:
+    def __init__(self, pixels: Array, usable: Array | None, tone: Tone) -> None:
         rows, columns = np.unravel_index(spread(pixels[..., 0].size, 4000), pixels.shape[:2])
         sample = pixels[rows, columns].astype(float).max(axis=-1)
         if usable is not None:
             seen = usable[rows, columns]
             sample = sample[seen] if seen.sum() > 100 else pixels[usable].astype(float).max(axis=-1)
-        gain = 1 / max(float(np.quantile(sample, _BRIGHT_QUANTILE)), 1e-30)
+        gain = 1 / max(float(np.quantile(sample, _BRIGHT_QUANTILE)) - tone.black, 1e-30)
         self._has_gaps = usable is not None
         if pixels.dtype == np.uint8 and usable is None:
             self._pixels, self._gain = np.require(pixels, None, ["C", "W"]), gain
@@ -41,7 +42,10 @@ class Brightness:
         self._gain, exact = 1.0, np.result_type(pixels, np.float32)
         for channel in range(pixels.shape[2]):
             scaled = np.multiply(pixels[..., channel], gain, dtype=exact)
+            scaled -= tone.black * gain
             scaled.clip(0, _CEILING, out=self._pixels[..., channel])
+            if tone.power != 1:
+                self._pixels[..., channel] **= np.float32(tone.power)
         if usable is not None:
             self._pixels[..., -1] = 1
             self._pixels[~usable] = 0
@@ -101,9 +105,9 @@ class Light:
         return replace(self, grid=coarse, glass=glass), density
 
 
-def estimate_light(pixels: Array, usable: Array | None) -> Light:
+def estimate_light(pixels: Array, usable: Array | None, tone: Tone = PHOTOGRAPH) -> Light:
     """Fit a gently curved surface to the brightest broad part of the image."""
-    brightness = Brightness(pixels, usable)
+    brightness = Brightness(pixels, usable, tone)
     side = float(np.sqrt(pixels[..., 0].size))
     grid = Grid.whole(pixels.shape, max(1, side / _FIT_POINTS))
     # Between crowded cells, only a closer look sees bare glass. Each point takes its best.

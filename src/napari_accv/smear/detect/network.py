@@ -1,18 +1,15 @@
-"""Running the shipped network. `training/` makes its weights."""
+"""Running the detector on a picture of any size."""
 
 from __future__ import annotations
 
 import itertools
-import os
 from dataclasses import dataclass
-from functools import cache
-from importlib import resources
-from typing import Any
 
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.detect.network_input import network_input
+from napari_accv.smear.weights import load_network
 
 #: Unusable points around the picture, where the centres of the cells that it cuts can lie.
 FRAME = 16
@@ -28,29 +25,12 @@ class Maps:
 
     #: Logits of glass, red cell, cytoplasm, nucleus and platelet, then of overlap.
     classes: Floats
-    #: Peaks on red cells, white cells and platelets.
+    #: Peaks on red cells, white cells, platelets and nucleated red cells.
     centres: Floats
     #: The way to the centre, in eights of points; then log rays, in working radii.
     shapes: Array
     #: The share of the usable area that looks like no thin smear.
     foreign_share: float
-
-
-@cache
-def load_network() -> Any:
-    """The network, on one thread, because tiles and files already run in parallel."""
-    # Without this, the import itself writes a device id and events in the user's home folder.
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()  # in case another plugin imported it first
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    # Pictures differ in size, so kept buffers would only pile up.
-    options.enable_mem_pattern = False
-    options.log_severity_level = 3
-    weights = resources.files(__package__).joinpath("detector.onnx").read_bytes()
-    return onnxruntime.InferenceSession(weights, options, providers=["CPUExecutionProvider"])
 
 
 def run_network(density: Floats, usable: Array, stain: Floats) -> Maps:
@@ -71,7 +51,7 @@ def run_network(density: Floats, usable: Array, stain: Floats) -> Maps:
 def _in_blocks(planes: Floats, context: Floats) -> list[Floats]:
     def run(part: Floats) -> list[Floats]:
         given = {"planes": np.ascontiguousarray(part[None]), "context": context[None]}
-        return [output[0] for output in load_network().run(None, given)]
+        return [output[0] for output in load_network("detector").run(None, given)]
 
     shape = planes.shape[1:]
     if max(shape) <= _BLOCK + 2 * _HALO:

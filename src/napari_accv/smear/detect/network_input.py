@@ -31,6 +31,12 @@ def network_input(density: Floats, usable: Array, stain: Floats) -> tuple[Floats
     red, green, blue = arcsinh(density / strength) * usable
     # Colours differ far less than darkness does, so their differences are stretched.
     planes = np.array([green, 2 * (red - green), 2 * (blue - green), 1 - usable], np.float32)
-    red, green, blue = np.arcsinh(stain / strength)
+    return planes, stain_context(stain)
+
+
+def stain_context(stain: Floats) -> Floats:
+    """The stain's hue and its strength."""
+    strength = max(float(stain.mean()), 2 * _FAINTEST)
+    red, green, blue = np.arcsinh(stain / np.float32(strength))
     context = [green - 1, 2 * (red - green), 2 * (blue - green), np.log(strength) / 2 + 0.5]
-    return planes, np.array(context, np.float32)
+    return np.array(context, np.float32)

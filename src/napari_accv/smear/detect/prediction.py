@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
 from napari_accv.arrays import Array, Floats
 from napari_accv.smear.detect.light import Light
+from napari_accv.smear.detect.tone import PHOTOGRAPH, Tone
 from napari_accv.smear.grid import Grid
 
-#: What a detection can be.
-RED, WHITE, PLATELET = range(3)
+#: What a detection can be. A nucleated red cell has a share of its own, but its type is RED.
+RED, WHITE, PLATELET, NUCLEATED = range(4)
 #: The detector sees red cells this many points across, whatever the magnification.
 WORKING_DIAMETER = 24.0
 RAY_COUNT = 24
@@ -25,20 +28,52 @@ RAY_DIRECTIONS = np.stack(
 class Detections:
     """One row a cell or platelet, the surest first. Places are indices of the image's pixels."""
 
-    #: RED, WHITE or PLATELET.
-    types: Array
-    #: From 0 to 1.
+    #: (N, 4): how likely each is to be RED, WHITE, PLATELET and NUCLEATED.
+    shares: Array
+    #: The height of its peak, from 0 to 1.
     scores: Array
     #: (N, 2) rows and columns.
     centres: Array
     #: (N, RAY_COUNT, 2): a rough whole outline, with the parts that other cells hide.
     rims: Array
 
+    @classmethod
+    def around(cls, outlines: Sequence[Array], kind: int, score: float) -> Detections:
+        """For things that no peak stands for. Their polygons may have any number of vertices."""
+        centres = np.reshape([(x.min(axis=0) + x.max(axis=0)) / 2 for x in outlines], (-1, 2))
+        turns, rays = np.arctan2(*RAY_DIRECTIONS.T), np.empty((len(centres), RAY_COUNT, 1))
+        for own, centre, outline in zip(rays, centres, outlines, strict=True):
+            y, x = (outline - centre).T
+            own[:, 0] = np.interp(turns, np.arctan2(y, x), np.hypot(y, x), period=2 * np.pi)
+        shares, scores = np.eye(4)[[kind] * len(centres)], np.full(len(centres), score)
+        return cls(shares, scores, centres, centres[:, None] + rays * RAY_DIRECTIONS)
+
+    def __getitem__(self, rows: Array) -> Detections:
+        return Detections(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def __add__(self, other: Detections) -> Detections:
+        names = (column.name for column in fields(self))
+        return Detections(*(np.concatenate([getattr(x, n) for x in (self, other)]) for n in names))
+
+    @cached_property
+    def types(self) -> Array:
+        """RED, WHITE or PLATELET."""
+        return types_of(self.shares)
+
+    @cached_property
+    def is_nucleated(self) -> Array:
+        return np.asarray((self.types == RED) & (self.shares[:, NUCLEATED] > self.shares[:, RED]))
+
     @property
     def diameters(self) -> Array:
         """Of the disc with each one's area, in pixels."""
         squares = ((self.rims - self.centres[:, None]) ** 2).sum(axis=2)
         return np.asarray(2 * np.sqrt(squares.mean(axis=1)))
+
+
+def types_of(shares: Array) -> Array:
+    red, white, platelet, nucleated = shares.T
+    return np.asarray(np.argmax([red + nucleated, white, platelet], axis=0), np.uint8)
 
 
 @dataclass(frozen=True)
@@ -66,8 +101,7 @@ class SmearCalibration:
     warnings: tuple[str, ...] = ()
     #: The usual density of all that is stained, which the detector compares colours with.
     stain: Floats | None = None
-    #: A size was given, and the picture's own red cells are plainly larger.
-    is_too_small: bool = False
+    tone: Tone = PHOTOGRAPH
 
 
 @dataclass(frozen=True)
@@ -83,6 +117,8 @@ class Prediction:
     #: The scale that was used, in pixels.
     cell_diameter: float
     calibration: SmearCalibration
+    #: The calibration's, or else that of this picture.
+    stain: Floats
     #: At the image's size: False on padding, outside the mask and at NaN. None if all is usable.
     usable: Array | None
     #: The share of the usable area that does not look like a thin smear.

@@ -67,8 +67,7 @@ def find_scale(light: Light, given: float | None) -> SmearCalibration:
         best = closer if closer.cover > best.cover / 2 else best
     measured = best.diameter if best.cover else None
     red = stain if best.reds >= _LEAST_VOTES else None
-    is_too_small = given is not None and _disagrees(best, given) and given < best.diameter
-    return SmearCalibration(given or measured, red, _warnings(best, given), stain, is_too_small)
+    return SmearCalibration(given or measured, red, _warnings(best, given), stain)
 
 
 def _vote(light: Light, window: Grid, stain: Floats) -> _Vote:

@@ -9,6 +9,7 @@ from skimage.draw import polygon2mask
 
 from napari_accv.arrays import Array
 from napari_accv.model.image import Image
+from napari_accv.smear.detect.tone import PHOTOGRAPH, Tone
 
 _SAMPLE_SIDE = 360
 # Shares of the picture. Smaller patches are left to the detector, which has learnt to ignore them.
@@ -26,12 +27,14 @@ _MOST_WITHIN_HULL = 0.2
 _RIGHT_AND_BELOW = ((np.s_[:, :-1], np.s_[:, 1:]), (np.s_[:-1, :], np.s_[1:, :]))
 
 
-def usable_area(image: Image) -> Array | None:
+def usable_area(image: Image, tone: Tone = PHOTOGRAPH) -> Array | None:
     """False outside the mask, at NaN and on padding; None if every pixel is usable."""
     stride = -(-max(image.shape) // _SAMPLE_SIDE)
     sample = np.moveaxis(image.pixels[::stride, ::stride], -1, 0).astype(np.float32, order="C")
     if min(sample.shape[1:]) < 2 * _STRAIGHT_RUN:
         return image.valid
+    if tone != PHOTOGRAPH:
+        sample = (sample - np.float32(tone.black)).clip(0) ** np.float32(tone.power)
     if image.valid is not None:
         # The fill there repeats the nearest pixels, and could pass for padding.
         sample[:, ~image.valid[::stride, ::stride]] = 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,10 +19,15 @@ from napari_accv.result.mend.objects import (
     shared_areas,
 )
 from napari_accv.result.plane import Plane
-from napari_accv.result.sets import PLATELET, RED, WHITE
+from napari_accv.result.sets import CHECKED, NOT_SEARCHED, PLATELET, RED, UNCHECKED, WHITE
 from napari_accv.settings import Settings
-from napari_accv.smear.detect.detection import detect
-from napari_accv.smear.detect.prediction import SmearCalibration
+from napari_accv.smear.detect.prediction import Detections, SmearCalibration
+from napari_accv.smear.detect.tone import find_tone
+from napari_accv.smear.identify.infection import infection_check
+from napari_accv.smear.identify.inspection import Inspection, inspect
+from napari_accv.smear.identify.naming import find_cells
+from napari_accv.smear.identify.reading import Reading, read_red_cells
+from napari_accv.smear.outline.inclusions import evolve_inclusions
 from napari_accv.smear.outline.layered import evolve_layers
 from napari_accv.smear.outline.solution import Solution
 from napari_accv.smear.outline.solves import draw_outlines
@@ -46,7 +52,8 @@ class Site:
         self.corner = corner(box)
         self._usable = None if plane.usable is None else plane.usable[box]
         image = Image(plane.image.pixels[box], self._usable, plane.image.spacing)
-        self.prediction = detect(image, self._settings, SmearCalibration(diameter, None))
+        calibration = SmearCalibration(diameter, None, tone=find_tone(plane.image))
+        self.prediction = find_cells(image, self._settings, calibration)
 
     def neighbours(self, outlines: Sequence[Array]) -> list[Object]:
         box = box_around(outlines, self._plane.shape, _NEIGHBOURLY * self._diameter)
@@ -81,10 +88,41 @@ class Site:
                 for item, outline in zip(rough, found, strict=False)
             ]
         held = [self._has_held(*pair) for pair in zip(rough, solved, strict=True)]
-        return [
+        solved = [
             new if has_held else replace(new, outline=item.outline)
             for item, new, has_held in zip(rough, solved, held, strict=True)
-        ], all(held)
+        ]
+        return self.scored(solved), all(held)
+
+    def scored(self, items: list[Object]) -> list[Object]:
+        """A cell that the user has made is certain, and a red one is searched like the others."""
+        if items[0].type == PLATELET:
+            return items
+        known = self.read(items).properties if items[0].type == RED else [{}] * len(items)
+        return [
+            replace(x, properties=own | {"certainty": 1.0})
+            for x, own in zip(items, known, strict=True)
+        ]
+
+    def read(self, reds: Sequence[Object]) -> Reading:
+        known = self._plane.properties.get("cells", {}).values()
+        checks = Counter(own.get("infection_check", NOT_SEARCHED) for own in known)
+        checks[UNCHECKED] += checks.pop(CHECKED, 0)
+        del checks[NOT_SEARCHED]  # as white cells are
+        check = max(+checks, key=checks.__getitem__, default=None)
+        if check is None:
+            is_searched = "parasites" in self._plane.labels
+            check = infection_check(self.prediction) if is_searched else NOT_SEARCHED
+        return read_red_cells(self.prediction, [x.outline - self.corner for x in reds], check)
+
+    def inspect(self, cell: Object) -> Inspection:
+        return inspect(self.prediction, Detections.around([cell.outline - self.corner], 0, 1))
+
+    def inclusions(self, cell: Object, stage: str | None) -> list[Array]:
+        """The outlines of a cell's parasites, or without a stage of its nucleus."""
+        solves = evolve_inclusions({0: stage}, self.inspect(cell), self._settings)
+        found = deque(solves, maxlen=1)[0][0].outlines()
+        return [each.outline + self.corner for each in found]
 
     def _whites(
         self, view: View, initial: InitialOutlines, rough: Sequence[Object]

@@ -108,6 +108,9 @@ def _trust(view: View, initial: InitialOutlines) -> Floats:
         white = view.prediction.probabilities.cytoplasm + view.prediction.probabilities.nucleus
         is_white = resize_labels(white > 0.5, view.grid.shape)
         trust[is_white & (in_white > -_STRAY_WHITE * view.diameter)] = 0
+    if view.prediction is not None and view.prediction.detections.is_nucleated.any():
+        is_nucleus = resize_labels(view.prediction.probabilities.nucleus > 0.3, view.grid.shape)
+        trust[grown(is_nucleus, _BLIND)] = 0
     if view.usable is not None:
         trust[grown(view.grid.take(view.usable) < 0.9, _BLIND)] = 0
     return np.asarray(trust, np.float32)

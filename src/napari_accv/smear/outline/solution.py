@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 from skimage.measure import label
@@ -17,6 +19,8 @@ from napari_accv.result.mend.painting import update_cells, with_labels
 from napari_accv.result.plane import Plane
 from napari_accv.result.sets import PLATELET, RED, WHITE
 from napari_accv.smear.grid import Grid
+from napari_accv.smear.outline.contents import with_contents
+from napari_accv.smear.outline.inclusions import Inclusions
 from napari_accv.smear.outline.layered import Layers
 from napari_accv.smear.outline.view import InitialOutlines, View
 
@@ -41,6 +45,10 @@ class Solution:
     initial: InitialOutlines
     layers: Layers
     whites: tuple[WhiteCell, ...] = ()
+    inclusions: Inclusions | None = None
+    #: Of the initial white cells, and of the red ones once they have been searched.
+    white_properties: Sequence[Mapping[str, Any]] = ()
+    red_properties: Sequence[Mapping[str, Any]] = ()
     #: Painted classes, which the labels keep exactly.
     corrections: Array | None = None
 
@@ -104,8 +112,14 @@ class Solution:
             },
             usable=self.view.usable,
         )
+        known = [*self.white_properties[: counts[0]], *self.red_properties]
+        inclusions = self.inclusions.outlines() if self.inclusions else []
+        plane = with_contents(plane, known, inclusions, counts[0] + 1)
         if plane.usable is not None:
-            labels = {name: largest_pieces(x * plane.usable) for name, x in plane.labels.items()}
+            labels = {
+                name: largest_pieces(ids * plane.usable) if plane.outlines[name] else ids
+                for name, ids in plane.labels.items()
+            }
             plane = with_labels(plane, classes * (labels["cells"] > 0), labels)
         return plane if self.corrections is None else _corrected(plane, self.corrections)
 

@@ -1,4 +1,4 @@
-"""The solves of a smear, in order: red cells and platelets in layers, then each white cell."""
+"""The solves of a smear, in order: red cells and platelets, each white cell, then inclusions."""
 
 from __future__ import annotations
 
@@ -11,7 +11,11 @@ import numpy as np
 from napari_accv.arrays import Array
 from napari_accv.geometry.masks import filled, touching
 from napari_accv.settings import Settings
+from napari_accv.smear.identify.infection import infection_check
+from napari_accv.smear.identify.inspection import Identified
+from napari_accv.smear.identify.reading import Reading, certainties_of, read_red_cells
 from napari_accv.smear.outline.hints import Hints
+from napari_accv.smear.outline.inclusions import evolve_inclusions
 from napari_accv.smear.outline.layered import evolve_layers
 from napari_accv.smear.outline.nucleus import nucleus_evidence
 from napari_accv.smear.outline.solution import Solution, WhiteCell
@@ -72,4 +76,18 @@ def draw_outlines(
             )
             yield Progress(solution, f"Outlining nucleus {index + 1}", step.energy, share)
         converged &= step.converged
+    if (prediction := view.prediction) is not None:
+        reading = read_red_cells(prediction, initial.reds, infection_check(prediction))
+        solution = _with_properties(solution, prediction, reading)
+        for inclusions, step in evolve_inclusions(reading.hosts, reading.crops, settings):
+            solution = replace(solution, inclusions=inclusions)
+            yield Progress(solution, "Looking inside the red cells", step.energy, 0.95)
+        converged &= step.converged
     yield Progress(solution, "Done", step.energy, 1.0, converged)
+
+
+def _with_properties(solution: Solution, prediction: Identified, reading: Reading) -> Solution:
+    whites, reds = solution.initial.whites, solution.initial.reds
+    sure = [{"certainty": x} for x in certainties_of(prediction, [*whites, *reds])]
+    known = [a | b for a, b in zip(sure[len(whites) :], reading.properties, strict=True)]
+    return replace(solution, white_properties=sure[: len(whites)], red_properties=known)

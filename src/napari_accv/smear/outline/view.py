@@ -16,9 +16,9 @@ from napari_accv.smear.detect.prediction import (
     WHITE,
     WORKING_DIAMETER,
     Detections,
-    Prediction,
 )
 from napari_accv.smear.grid import Grid
+from napari_accv.smear.identify.inspection import Identified
 
 # Red cells are solved about this many points across, whatever the magnification.
 _SOLVED_DIAMETER = 32
@@ -57,10 +57,10 @@ class View:
     #: At the image's size; None if all of it is usable.
     usable: Array | None = None
     #: Without it, the densities and the initial outlines are all that is known.
-    prediction: Prediction | None = None
+    prediction: Identified | None = None
 
     @classmethod
-    def of(cls, prediction: Prediction) -> View:
+    def of(cls, prediction: Identified) -> View:
         """The whole image."""
         shape, diameter = prediction.grid.pixel_shape, prediction.cell_diameter
         grid = Grid.whole(shape, _solving_step(diameter))

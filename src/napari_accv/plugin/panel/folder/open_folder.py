@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
@@ -11,6 +12,7 @@ from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from napari_accv.errors import InputError
+from napari_accv.plugin.document.document import Document
 from napari_accv.plugin.document.page import Page
 from napari_accv.plugin.layers.view import View
 from napari_accv.plugin.layers.workspace import Workspace
@@ -80,6 +82,25 @@ class OpenFolder:
     def save(self) -> None:
         if self.page is not None and self.page.save():
             self.touch(self.page.field)
+
+    def current_fields(self) -> list[Field]:
+        """Bring the folder's tables up to date with every edit, and wait for that."""
+        self.save()
+        self.updater.finish()
+        self.take_fields(self.review.fields(), are_current=True)
+        return self.fields
+
+    def edit(self, field: Field, step: Callable[[Document], None]) -> None:
+        """Change any field, and save it. The one on view stays there."""
+        if self.page is not None and field.stem == self.stem:
+            step(self.page.document)
+            self.save()
+            return
+        page = Page(self.review, self._touched.get(field.stem, field), self._histories)
+        step(page.document)
+        page.save()
+        page.leave()
+        self.touch(page.field)
 
     def touch(self, field: Field) -> None:
         """Note a change that is on disk, and have the tables follow."""

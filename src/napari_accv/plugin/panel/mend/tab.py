@@ -14,9 +14,10 @@ from napari_accv.plugin.document.document import PAINTINGS, Document
 from napari_accv.plugin.layers.tags import tag_of
 from napari_accv.plugin.panel.building_blocks import SPACING, let_shrink
 from napari_accv.plugin.panel.mend import brush, mender
+from napari_accv.plugin.panel.mend.doubtful import DoubtfulWalk
 from napari_accv.plugin.panel.mend.stroke_input import StrokeInput
 from napari_accv.plugin.panel.session import Session
-from napari_accv.result.sets import object_types
+from napari_accv.result.sets import RETYPE_CHOICES
 
 
 class _Tool(NamedTuple):
@@ -32,7 +33,7 @@ _TOOLS = {
     "retype": _Tool("T", "Click on what should be a {type}."),
 }
 
-_UNDO, _REDO = "Control-Z", "Control-Shift-Z"
+_UNDO, _REDO, _DOUBTFUL = "Control-Z", "Control-Shift-Z", "U"
 _WAY_OUT = " Hold Space to pan; Esc ends."
 
 
@@ -45,6 +46,7 @@ class MendTab:
         self._lent: tuple[Layer | None, tuple[str, ...]] = None, ()
         self._keys: dict[str, Callable[[], None]] = {
             **{tool.key: partial(self._key_pressed, name) for name, tool in _TOOLS.items()},
+            _DOUBTFUL: DoubtfulWalk(session).go_on,
             "Escape": self._put_down,
             _UNDO: partial(mender.do, session, Document.undo),
             _REDO: partial(mender.do, session, Document.redo),
@@ -65,7 +67,7 @@ class MendTab:
             self.tools[name] = self._button(name.capitalize(), tip, partial(self._toggle, name))
             self.tools[name].setCheckable(True)
         self.new_type = QComboBox()
-        self.new_type.addItems(list(object_types("smear")))
+        self.new_type.addItems(RETYPE_CHOICES)
         self.new_type.setToolTip("What Retype makes of a cell. Press T again for the next.")
         self.new_type.activated.connect(
             lambda _: self._session.guarded(partial(self._pick_up, "retype"))()
@@ -83,6 +85,11 @@ class MendTab:
             "Clear strokes", "Run no longer uses the seeds and corrections that you have painted.",
             partial(brush.clear, self._session),
         )  # fmt: skip
+        self.doubtful = self._button(
+            "Next doubtful cell",
+            "Go to the least sure cell, or to where one may be missing. Key: U",
+            self._keys[_DOUBTFUL],
+        )  # fmt: skip
         self.native = QWidget()
         grid = QGridLayout(self.native)
         grid.setContentsMargins(0, 0, 0, SPACING)
@@ -98,6 +105,7 @@ class MendTab:
         for place, part in enumerate(parts):
             grid.addWidget(part, *divmod(place, 3))
             grid.setColumnStretch(place % 3, 1)
+        grid.addWidget(self.doubtful, *divmod(len(parts), 3), 1, 2)
 
     def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> QPushButton:
         button = QPushButton(text)
@@ -161,9 +169,9 @@ class MendTab:
         self._borrow_keys(active if is_free and found else None)
         for name, button in self.tools.items():
             button.setChecked(name == session.tool)
-        for part in (*self.tools.values(), self.new_type, self.release):
+        for part in (*self.tools.values(), self.new_type, self.release, self.doubtful):
             part.setEnabled(found is not None)
-        for part in self.tools["retype"], self.new_type:  # objects are all of one type
+        for part in self.tools["retype"], self.new_type, self.doubtful:  # for cells only
             part.setHidden(not is_smear)
         self.undo.setEnabled(document.history.can_undo)
         self.redo.setEnabled(document.history.can_redo)

@@ -9,16 +9,13 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from napari_accv.smear.detect.prediction import RAY_COUNT
+from training.detector.examples import make_batch, make_example
+from training.loop import Recipe, convolution
 
 _TOP, *_WIDTHS = 24, 40, 64, 96
 # Platelets and nuclei cover little of a picture.
 _CLASS_WEIGHTS = torch.tensor([1, 1, 1.3, 1.3, 1.5])
-_CENTRE_WEIGHTS = torch.tensor([1, 2, 2.5]).view(3, 1, 1)
-
-
-def _convolution(given: int, made: int, stride: int = 1) -> nn.Sequential:
-    convolution = nn.Conv2d(given, made, 3, stride, 1, bias=False)
-    return nn.Sequential(convolution, nn.BatchNorm2d(made), nn.ReLU(inplace=True))
+_CENTRE_WEIGHTS = torch.tensor([1, 2, 2.5, 1.3]).view(4, 1, 1)
 
 
 def _doubled(planes: Tensor) -> Tensor:
@@ -35,15 +32,15 @@ class Network(nn.Module):
         self.down = nn.ModuleList(
             [
                 nn.Sequential(nn.BatchNorm2d(_TOP), nn.ReLU(inplace=True)),
-                nn.Sequential(_convolution(_TOP, b, 2), _convolution(b, b)),
-                nn.Sequential(_convolution(b, c, 2), _convolution(c, c)),
-                nn.Sequential(_convolution(c, d, 2), _convolution(d, d)),
+                nn.Sequential(convolution(_TOP, b, 2), convolution(b, b)),
+                nn.Sequential(convolution(b, c, 2), convolution(c, c)),
+                nn.Sequential(convolution(c, d, 2), convolution(d, d)),
             ]
         )
         pairs = ((d, c), (c, b), (b, _TOP))
         self.narrow = nn.ModuleList(nn.Conv2d(wide, slim, 1, bias=False) for wide, slim in pairs)
-        self.up = nn.ModuleList(_convolution(slim, slim) for _, slim in pairs)
-        self.classes, self.centres = nn.Conv2d(_TOP, 6 * 4, 1), nn.Conv2d(_TOP, 3, 1)
+        self.up = nn.ModuleList(convolution(slim, slim) for _, slim in pairs)
+        self.classes, self.centres = nn.Conv2d(_TOP, 6 * 4, 1), nn.Conv2d(_TOP, 4, 1)
         self.shapes, self.foreign = nn.Conv2d(_TOP, 2 + RAY_COUNT, 1), nn.Conv2d(d, 1, 1)
         self.rough_shapes = nn.Conv2d(b, 2 + RAY_COUNT, 1, bias=False)
         nn.init.zeros_(self.rough_shapes.weight)
@@ -69,7 +66,13 @@ class Network(nn.Module):
         return classes, self.centres(fine).sigmoid(), self.shapes(fine) + rough, foreign
 
     def losses(self, batch: dict[str, Tensor]) -> dict[str, Tensor]:
-        fine, rough, coarse = self.features(batch["planes"], batch["context"])
+        features = self.features(batch["planes"], batch["context"])
+        with torch.autocast("cpu", enabled=False):  # Outlines need more digits than bfloat16 has.
+            return self._losses(batch, *(level.float() for level in features))
+
+    def _losses(
+        self, batch: dict[str, Tensor], fine: Tensor, rough: Tensor, coarse: Tensor
+    ) -> dict[str, Tensor]:
         # One of the four pixels under each point is enough, and four times as fast.
         corner = int(torch.randint(4, ()))
         head = self.classes
@@ -92,19 +95,20 @@ class Network(nn.Module):
             * binary(foreign, batch["foreign"].view(-1, 1, 1, 1).expand_as(foreign)),
         }
 
+    def export(self, path: Path) -> None:
+        """As ONNX, for pictures of any size."""
+        outputs = ["classes", "centres", "shapes", "foreign"]
+        free = {name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in ["planes", *outputs]}
+        torch.onnx.export(
+            self,
+            (torch.zeros(1, 4, 64, 64), torch.zeros(1, 4)),
+            path,
+            input_names=["planes", "context"],
+            output_names=outputs,
+            dynamic_axes=free,
+            opset_version=17,
+            dynamo=False,
+        )
 
-def export(network: Network, path: Path) -> None:
-    """Write the network as ONNX, for pictures of any size."""
-    outputs = ["classes", "centres", "shapes", "foreign"]
-    free = {name: {2: f"{name}_rows", 3: f"{name}_columns"} for name in ["planes", *outputs]}
-    torch.onnx.export(
-        network.eval(),
-        (torch.zeros(1, 4, 64, 64), torch.zeros(1, 4)),
-        path,
-        input_names=["planes", "context"],
-        output_names=outputs,
-        dynamic_axes=free,
-        opset_version=17,
-        dynamo=False,
-    )
-    network.train()
+
+RECIPE = Recipe("detector", Network, make_example, make_batch, 12, scenes=40_000, steps=40_000)

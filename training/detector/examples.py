@@ -1,4 +1,4 @@
-"""Simulated scenes as the network's inputs and targets."""
+"""Simulated scenes as the detector's inputs and targets."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from napari_accv.arrays import Array, Floats
-from napari_accv.smear.detect.network_input import VEIL, network_input, usual_stain
+from napari_accv.smear.detect.network_input import network_input
 from napari_accv.smear.detect.prediction import RAY_COUNT, WORKING_DIAMETER
-from training.simulator.canvas import CYTOPLASM, NUCLEUS, RED_CELL, place_in
-from training.simulator.chance import grain, happens, log_uniform
+from napari_accv.smear.identify.identities import Identity
+from training.seeing import as_seen
+from training.simulator.canvas import place_in
+from training.simulator.chance import happens, log_uniform
 from training.simulator.contour import ANGLES
 from training.simulator.scene import FOREIGN, SUBJECTS, Scene, simulate
 
@@ -31,7 +33,7 @@ class Example:
     context: Floats
     #: The class, plus 8 where cells overlap.
     classes: Array
-    #: (3, Y, X): a peak on each red cell, white cell and platelet.
+    #: (4, Y, X): a peak on each red cell, white cell, platelet and nucleated red cell.
     centres: Array
     #: The row of `shapes` that a point should tell, or -1.
     owners: Array
@@ -48,7 +50,8 @@ def make_example(seed: int, index: int) -> Example:
     ]
     diameter = WORKING_DIAMETER * log_uniform(rng, low, high)
     scene = simulate(rng, (SCENE_SIDE, SCENE_SIDE), diameter, subject)
-    planes, context = _as_seen(rng, scene)
+    density, stain = as_seen(rng, scene)
+    planes, context = network_input(density, (~scene.unusable).astype(np.float32), stain)
     return Example(
         planes.astype(np.float16),
         context,
@@ -86,27 +89,24 @@ def random_crop(rng: Generator, example: Example) -> tuple[Array, ...]:
     return planes * gain, context, classes, centres, y * half + x, told
 
 
-def _as_seen(rng: Generator, scene: Scene) -> tuple[Floats, Floats]:
-    """With the errors that estimating the light and the stain makes on real pictures."""
-    picture = np.moveaxis(scene.pixels, -1, 0) / np.float32(255)
-    veil = VEIL * max(float(scene.glass.max()), 0.1)
-    density = np.log((scene.glass[:, None, None] + veil) / (picture + veil)).astype(np.float32)
-    usable = ~scene.unusable
-    strength = float(usual_stain(density[:, ::2, ::2][:, usable[::2, ::2]]).mean())
-    drift = grain(rng, usable.shape, log_uniform(rng, 50, 200)) + rng.normal()
-    tint = (1 + rng.normal(0, 0.25, 3)).astype(np.float32)[:, None, None]
-    density += tint * drift * min(strength, 0.5) * log_uniform(rng, 0.01, 0.16)
-    sampled = ~scene.hidden
-    # A real field is larger than a scene, so its white cells seldom weigh in its usual stain.
-    if (scene.classes == RED_CELL).mean() > 0.03 and happens(rng, 0.6):
-        sampled = sampled & ~np.isin(scene.classes, (CYTOPLASM, NUCLEUS))
-    stain = usual_stain(density[:, ::2, ::2][:, sampled[::2, ::2]])
-    return network_input(density, usable.astype(np.float32), stain)
+def make_batch(rng: Generator, examples: list[Example]) -> dict[str, Array]:
+    crops = [random_crop(rng, example) for example in examples]
+    planes, context, classes, centres, places, shapes = zip(*crops, strict=True)
+    points = (CROP_SIDE // 2) ** 2
+    return {
+        "planes": np.array(planes, np.float32),
+        "context": np.array(context),
+        "classes": np.array(classes),
+        "centres": np.array(centres, np.float32),
+        "places": np.concatenate([own + points * index for index, own in enumerate(places)]),
+        "shapes": np.concatenate(shapes),
+        "foreign": np.array([example.is_foreign for example in examples], np.float32),
+    }
 
 
 def _centres(scene: Scene) -> tuple[Array, Array, Floats]:
     half = SCENE_SIDE // 2
-    centres, owners = np.zeros((3, half, half), np.float32), np.full((half, half), -1, np.int16)
+    centres, owners = np.zeros((4, half, half), np.float32), np.full((half, half), -1, np.int16)
     nearest, shapes = np.full((half, half), 0.45, np.float32), list[Array]()
     places = 2 * np.arange(half, dtype=np.float32) + np.float32(0.5)
     for cell_type, cell in scene.cells if _SMALLEST < scene.diameter < _LARGEST else ():
@@ -123,7 +123,8 @@ def _centres(scene: Scene) -> tuple[Array, Array, Floats]:
         radii = cell.radii.clip(6, 0.7 * max(scene.diameter, 12))
         radial = place_in(radii, y.astype(np.float32), x.astype(np.float32))[0]
         peak = np.exp(-((radial / _PEAK_WIDTH) ** 2) / 2)
-        np.maximum(centres[cell_type][box], peak, out=centres[cell_type][box])
+        plane = centres[3 if cell.identity == Identity.NUCLEATED else cell_type]
+        np.maximum(plane[box], peak, out=plane[box])
         owners[box][radial < nearest[box]] = len(shapes)
         np.minimum(nearest[box], radial, out=nearest[box])
         rays = cell.radii[:: len(ANGLES) // RAY_COUNT]

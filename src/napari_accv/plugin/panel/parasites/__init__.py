@@ -1,0 +1,1 @@
+"""Checking the red cells that may be infected."""

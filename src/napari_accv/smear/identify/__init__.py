@@ -1,0 +1,1 @@
+"""A second, closer look at each detection: what it is, and what lies inside it."""

@@ -1,0 +1,1 @@
+"""The network that finds the cells, and its examples."""

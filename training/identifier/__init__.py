@@ -1,0 +1,1 @@
+"""The network that looks at each cell close up, and its examples."""
