@@ -25,8 +25,8 @@ Rows = Iterator[tuple[str, tuple[str, str]]]
 
 
 def marked_cells_found(name: str, classes: Array, marked: Array) -> dict[str, bool]:
-    """A white cell is found if over half of its mask is class 2 or 3."""
-    cells = [cell for cell in regionprops(label(marked)) if cell.area > 100]
+    """A white cell is found if over half of its mask is class 2 or 3. Crumbs of a mask are no cells."""
+    cells = [cell for cell in regionprops(label(marked)) if cell.area > 0.05 * marked.sum()]
     return {f"{name} {x.label}": (classes[*x.coords.T] >= 2).mean() > 0.5 for x in cells}
 
 
@@ -141,15 +141,13 @@ def cameras() -> Rows:
         "In linear light: the largest change of a field's red-cell areas",
         (f"{max(changes.values(), key=abs):+.1%}", each),
     )
-    counts = (
-        accv.segment_smear(tifffile.imread(PUBLIC / "reported/offset/a.tif"))
-        .table["type"]
-        .value_counts()
+    stored = tifffile.imread(PUBLIC / "reported/offset/a.tif")
+    offset, plain = (
+        accv.segment_smear(pixels).type_counts()
+        for pixels in (stored, ((stored - 32768) / 16).round().clip(0, 255).astype(np.uint8))
     )
-    yield (
-        "12 bits from 32768 up: red and white cells, for 23 and 1",
-        (f"{counts.get('red', 0)} and {counts.get('white', 0)}", ""),
-    )
+    both = (f"{offset[name]} {name}s for {plain[name]}" for name in ("red cell", "white cell"))
+    yield "12 bits stored from 32768 up, against the plain field", (", ".join(both), "")
 
 
 def ordinary() -> Rows:

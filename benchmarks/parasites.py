@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 from sklearn.metrics import average_precision_score, balanced_accuracy_score
@@ -21,6 +22,9 @@ def paired_marks(field: Field, smear: accv.Smear, reach: float) -> pd.DataFrame:
     rows = pd.DataFrame({"field": field.name, "mark": field.labels, "score": 0.0, "stage": "none"})
     rows.loc[marks, "score"] = reds["infection_score"].fillna(0).to_numpy()[cells]
     rows.loc[marks, "stage"] = [stages.get(cell, "none") for cell in reds["cell"].iloc[cells]]
+    others = np.vstack([smear.table.query("type == 'white'")[PLACE], smear.platelet_table[PLACE]])
+    rows["is_misnamed"] = (cdist(scores.middles(field.boxes), others) < reach).any(axis=1)
+    rows.loc[marks, "is_misnamed"] = False
     return rows[rows["mark"] != "difficult"]
 
 
@@ -47,6 +51,8 @@ def vivax() -> Rows:
         low, high = sorted([found / total.red_cells, marked])
         figure = f"{found / total.red_cells:.2%} for {marked:.2%}, a ratio of {low / high:.2f}"
         yield f"Unchecked parasitaemia against the marks, {what}", (figure, str(total))
+    misnamed = rows["is_misnamed"][is_infected].sum()
+    yield "Infected cells called white or a platelet", (f"{misnamed} of {is_infected.sum()}", "")
     staged = rows[is_infected & (rows["stage"] != "none")]
     right = balanced_accuracy_score(staged["mark"], staged["stage"])
     confusion = pd.crosstab(rows["mark"], rows["stage"]).to_string()

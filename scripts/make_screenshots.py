@@ -110,6 +110,14 @@ def crowded_fields():
             yield scene.pixels
 
 
+def infected_field():
+    from training.simulator import simulate
+    from training.simulator.blood import Blood
+
+    blood = Blood(80, 0.05, 0.02, np.zeros(6), infected=0.08, stages=(0.5, 0.25, 0.15, 0.1))
+    return simulate(3, (900, 1200), 80, is_plain=True, is_close=True, blood=blood).pixels
+
+
 def main(slide):
     slide.mkdir()
     for number, pixels in enumerate(itertools.islice(crowded_fields(), FIELDS), start=1):
@@ -173,6 +181,16 @@ def main(slide):
     tour.open_tab("Objects")
     viewer.reset_view()
     tour.keep("objects")
+
+    viewer.layers.clear()
+    viewer.add_image(infected_field(), name="simulated malaria")
+    panel.inputs.mode.value = "smear"
+    tour.press(panel.run_bar.run)
+    panel.counts.check.click()
+    tour.settle()
+    panel.parasite_gallery.grab().save(str(FOLDER / "parasites.png"))
+    reduced(Image.open(FOLDER / "parasites.png").convert("RGB")).save(FOLDER / "parasites.png")
+    panel.parasite_gallery.accept()
     viewer.close()
 
 

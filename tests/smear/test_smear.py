@@ -281,5 +281,12 @@ def test_bad_input(arguments, message):
 )
 def test_a_sample_of_each_public_set(public_data, name, part, least):
     smears = load_set(name, public_data / "smears")[::4]
-    scores = [smear_scores(accv.segment_smear(image).classes, true) for _, image, true in smears]
+    results = [accv.segment_smear(image) for _, image, _ in smears]
+    # The masks have no class for an erythroblast, and one of `cellavision`'s cells looks like one.
+    nuclei = [result.sets["red_nuclei"].labels > 0 for result in results]
+    assert sum(own.any() for own in nuclei) <= (name == "cellavision")
+    scores = [
+        smear_scores(np.where(own, 3, result.classes), true)
+        for result, own, (*_, true) in zip(results, nuclei, smears, strict=True)
+    ]
     assert np.mean([score[part] for score in scores]) >= least

@@ -24,7 +24,7 @@ BORDER = 256 + 80
 
 @pytest.fixture(scope="module")
 def field():
-    return simulate(4, (512, 768), 32, is_plain=True).pixels
+    return simulate(6, (512, 768), 32, is_plain=True).pixels
 
 
 @pytest.fixture(scope="module")

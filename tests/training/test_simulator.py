@@ -3,7 +3,9 @@ import pytest
 from skimage.draw import polygon2mask
 
 from napari_accv.smear.detect.prediction import PLATELET, RAY_DIRECTIONS, RED, WHITE
+from napari_accv.smear.identify.identities import STAGES, Identity
 from training.detector.examples import CROP_SIDE, make_example, random_crop
+from training.identifier import examples as close_examples
 from training.simulator import simulate
 from training.simulator.contour import blob
 from training.simulator.scene import FOREIGN
@@ -49,8 +51,10 @@ def test_what_is_no_smear_has_no_cells(subject):
 
 def test_targets_follow_the_flips_of_a_crop():
     rng, beneath, beyond = np.random.default_rng(0), [], []
-    for index in range(24):
+    for index in range(60):
         _, _, classes, _, places, shapes = random_crop(rng, make_example(0, index))
+        if (classes > 0).mean() > 0.6:
+            continue  # beyond one cell there would be the next
         centres = 2 * np.array(np.divmod(places, CROP_SIDE // 2)).T + 0.5 + 8 * shapes[:, :2]
         rays = 12 * np.exp(shapes[:, 2:])
         is_long = rays.max(axis=1) > 1.5 * rays.min(axis=1)
@@ -62,3 +66,13 @@ def test_targets_follow_the_flips_of_a_crop():
     assert len(beneath) > 200
     assert np.mean(beneath) > 0.93
     assert np.mean(beyond) < 0.6
+
+
+def test_the_identifiers_crops_have_inclusions_only_in_the_cells_that_hold_one():
+    examples = [close_examples.make_example(0, index) for index in range(40)]
+    batch = close_examples.make_batch(np.random.default_rng(0), examples)
+    marked = (batch["inclusions"][:, 0] * (batch["planes"][:, 3] > 0.9)).sum(axis=(1, 2)) > 10
+    identities = batch["identities"]
+    assert len(set(identities)) >= 8
+    assert marked[np.isin(identities, [*STAGES, Identity.NUCLEATED])].mean() > 0.9
+    assert marked[identities == Identity.HEALTHY].mean() < 0.3

@@ -141,9 +141,10 @@ class SegmentWidget(Container[Widget]):
         self.cells = CellTable(guarded(session.current_view), guarded(self.files.ask_to_save_table))
 
     def _check_parasites(self) -> None:
-        self.parasite_gallery = ParasiteGallery(
-            start_screening(self.session, self.folder), self.native
-        )
+        screening = start_screening(self.session, self.folder)
+        if self.parasite_gallery is not None:
+            self.parasite_gallery.deleteLater()
+        self.parasite_gallery = ParasiteGallery(screening, self.native)
         self.parasite_gallery.open()
 
     def _lay_out(self) -> None:

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from napari_accv.result.intervals import exact_interval
@@ -126,7 +127,7 @@ class Parasitaemia:
         is_stated = self.status not in (NO_FIGURE, NONE_CONFIRMED)
         return 100 * self.infected / self.red_cells if is_stated else None
 
-    @property
+    @cached_property
     def interval(self) -> tuple[float, float] | None:
         """The exact 95% interval of `percent`. It covers the counting, and no mistakes."""
         if self.percent is None:

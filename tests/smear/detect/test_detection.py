@@ -15,7 +15,7 @@ from napari_accv.smear.detect.prediction import PLATELET, RED, WHITE
 from napari_accv.smear.detect.quality import find_warnings
 from training.simulator import simulate
 
-SCENE = simulate(1, (240, 320), 30, is_plain=True)
+SCENE = simulate(3, (240, 320), 30, is_plain=True)
 
 
 def look(picture, **settings):

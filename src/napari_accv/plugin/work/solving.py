@@ -16,7 +16,7 @@ from napari_accv.plugin.layers.frame import Frame, Request
 from napari_accv.plugin.work import rendering
 from napari_accv.plugin.work.runner import Step, Steps
 from napari_accv.plugin.work.warm_up import take_over
-from napari_accv.result.modes import Phases
+from napari_accv.result.modes import Phases, Smear
 from napari_accv.result.result import Result
 
 # How many iterations are needed is not known beforehand; the bar is half full after this many.
@@ -122,6 +122,8 @@ def _last_frame(request: Request, done: Mapping[int, Result], _: bool) -> Frame:
     assert result is not None
     frame = replace(frame, result=result, notes=notes)
     result.type_counts()  # measured here, and not on the GUI thread
+    if isinstance(result, Smear):
+        str(result.parasitaemia)
     return replace(frame, seeds=_find_seeds(request).labels) if request.refresh_seeds else frame
 
 

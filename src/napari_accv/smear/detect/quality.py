@@ -19,7 +19,7 @@ _MOST_OVERLAP, _MOST_UNEXPLAINED = 0.25, 0.25
 # The usual score of a plain red cell is 0.85.
 _LEAST_USUAL_SCORE = 0.62
 # The width of a red cell's edge, in its diameters.
-_WIDEST_EDGE = 0.27
+_WIDEST_EDGE = 0.24
 # Too few to say anything of the field.
 _FEW_CELLS, _MANY_CELLS = 3, 4
 # Each is followed by the share of the cells that may be so: a low score; a size this many times

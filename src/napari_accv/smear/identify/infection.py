@@ -15,14 +15,14 @@ from napari_accv.smear.identify.inspection import Identified, Inspection
 #: A cell with a higher score gets a parasite.
 INFECTED = 0.5
 # How common each stage is in blood, against the identifier's examples. Specks pass for rings.
-_STAGE_ODDS = np.exp([-1.0, -0.6, -0.6, 0.1])
+_STAGE_ODDS = np.exp([-1.8, -1.4, -1.4, -0.5])
 # The usual healthy cell's log odds. Where a picture's are higher, its stain or focus makes every
 # cell look suspect, and this share of the excess is taken off, up to a limit.
 _USUAL_HEALTHY, _TAKEN_OFF, _MOST_TAKEN_OFF = -3.5, 0.6, 1.5
 # A cell that is named red is infected or one of these.
 _NOT_INFECTED = [Identity.NOTHING, Identity.PLATELET, Identity.HEALTHY, Identity.UNSTAINED]
 # The width of a red cell's edge, in its diameters, beyond which a ring is lost in the blur.
-_WIDEST_EDGE = 0.21
+_WIDEST_EDGE = 0.19
 # A stain whose densities differ by less than this share of their mean is grey.
 _GREY = 1e-3
 

@@ -26,8 +26,10 @@ def start_screening(session: Session, folder: FolderReview) -> Screening:
         raise InputError("Parasites can be checked once the run has finished.")
     warm_up.wait()
     view = session.current_view()
-    if folder.folder is not None and folder.field_on_view is not None:
-        return _of_folder(folder.folder)
+    folder.save()
+    # A result of only a region is not the folder's, and has ids of its own.
+    if folder.field_on_view and (own := folder.folder) and own.page and not own.page.has_changes:
+        return _of_folder(own)
     if not isinstance(found := session.found, Smear) or view.document.is_outdated:
         raise InputError("There are no red cells to check yet; press Run.")
     return Screening([screened_document(view.outputs.name, view.document)], found.parasitaemia)
