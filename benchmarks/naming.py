@@ -25,7 +25,7 @@ Rows = Iterator[tuple[str, tuple[str, str]]]
 
 
 def marked_cells_found(name: str, classes: Array, marked: Array) -> dict[str, bool]:
-    """A white cell is found if over half of its mask is class 2 or 3. Crumbs of a mask are no cells."""
+    """A white cell is found if over half of its mask is class 2 or 3. Crumbs are no cells."""
     cells = [cell for cell in regionprops(label(marked)) if cell.area > 0.05 * marked.sum()]
     return {f"{name} {x.label}": (classes[*x.coords.T] >= 2).mean() > 0.5 for x in cells}
 

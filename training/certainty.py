@@ -19,8 +19,9 @@ from napari_accv.smear.identify.naming import find_cells
 from training.simulator import simulate
 from training.simulator.chance import log_uniform
 
-_SCENES, _CELLS_ACROSS = 1500, 7
-# A detection is right if a true cell of its type has its middle within this share of a diameter.
+_SCENES, _CELLS_ACROSS = 1200, 7
+# A detection is right if a true cell of its type has its middle within this share of a diameter,
+# and it hides the middle of no cell that was missed.
 _REACH = 0.3
 
 
@@ -38,6 +39,9 @@ def judged_detections(seed: int, index: int) -> tuple[Array, Array]:
         costs[(costs > _REACH) | (found.types[:, None] != kinds)] = len(cells)
         rows, columns = linear_sum_assignment(costs)
         is_right[rows] = costs[rows, columns] <= _REACH
+        missed = np.delete([cell.centre for cell in cells], columns[is_right[rows]], axis=0)
+        missed = missed[np.delete(kinds, columns[is_right[rows]]) != PLATELET]
+        is_right &= (cdist(found.centres, missed) > found.diameters[:, None] / 2).all(axis=1)
     is_cell = found.types != PLATELET
     return signs_of_doubt(seen)[is_cell], is_right[is_cell]
 

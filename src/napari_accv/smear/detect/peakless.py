@@ -28,6 +28,9 @@ def peakless_white_cells(found: Detections, probabilities: Probabilities, grid: 
     is_white, outlines = probabilities.cytoplasm + probabilities.nucleus > 0.5, []
     patches, areas = pieces(is_white)
     red_area = disc_area(WORKING_DIAMETER)
+    # Most patches hold the middle of a white cell that was found, and need no further look.
+    middles = grid.points_of(found.centres[found.types == WHITE]).round().astype(np.intp)
+    areas[patches[*middles.clip(0, np.subtract(grid.shape, 1)).T]] = 0
     if (areas > _SMALLEST * red_area).any():
         taken = grown(covered(Packed.of(grid.points_of(found.rims)), grid.shape), 1)
         nuclei, explained = (

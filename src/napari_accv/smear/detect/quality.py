@@ -25,10 +25,10 @@ _FEW_CELLS, _MANY_CELLS = 3, 4
 # Each is followed by the share of the cells that may be so: a low score; a size this many times
 # too large or small; and a chance of being white that is this far from 0 and from 1.
 _FAINT, _MOST_FAINT = 0.6, 0.4
-_ODD_SIZE, _MOST_ODD = 1.5, 0.18
+_ODD_SIZE, _MOST_ODD = 1.5, 0.15
 _UNSURE_TYPE, _MOST_UNSURE = 0.1, 0.1
 # A likely pair of cells, and the most that their share and the overlap's may add up to.
-_PAIR_ASPECT, _PAIR_SIZE, _MOST_STACKED = 1.25, 1.1, 0.16
+_PAIR_ASPECT, _PAIR_SIZE, _MOST_STACKED = 1.25, 1.1, 0.13
 _PROFILE = np.linspace(0.5, 1.5, 11)
 
 

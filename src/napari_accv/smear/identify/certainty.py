@@ -6,7 +6,7 @@ import json
 from functools import cache
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 from scipy.spatial import KDTree
 
 from napari_accv.arrays import Array
@@ -39,9 +39,16 @@ def signs_of_doubt(prediction: Identified) -> Array:
     # One cell that was found twice has a neighbour within its own rim.
     nearest = KDTree(found.centres).query(found.centres, [2])[0][:, 0] / radii
     size = np.log(2 * radii / prediction.cell_diameter) * (found.types == RED)
+    # Two cells that were found as one are long, or dark where they lie on each other.
+    rays = found.rims - found.centres[:, None]
+    lengths = np.linalg.norm(rays, axis=2)
+    oval = np.log(lengths.max(axis=1) / lengths.min(axis=1).clip(1e-3))
+    inner = np.moveaxis(prediction.grid.points_of(found.centres[:, None] + 0.4 * rays), -1, 0)
+    overlap = ndimage.map_coordinates(prediction.probabilities.overlap, inner, order=0).mean(axis=1)
     return np.column_stack([
         np.ones(count), found.scores, *special.logit(np.clip([own, 1 - debris], 1e-3, 1 - 1e-3)),
         nearest.clip(0, 1.5), size.clip(0), size.clip(None, 0), found.types == RED,
+        oval, oval * size.clip(0), np.sqrt(overlap),
     ])  # fmt: skip
 
 

@@ -27,9 +27,9 @@ from napari_accv.smear.weights import load_network
 #: In pixels. In smaller red cells, the chromatin of a ring is under two and a half pixels wide.
 SMALLEST_CELL = 22
 # So many crops at a time stay in the processor's cache.
-_BATCH = 8
+_BATCH = 16
 # A cell whose likeliest identity is less sure than this gets three more looks.
-_SURE = 0.85
+_SURE = 0.7
 
 
 @dataclass(frozen=True)
