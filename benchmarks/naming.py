@@ -146,7 +146,7 @@ def cameras() -> Rows:
         accv.segment_smear(pixels).type_counts()
         for pixels in (stored, ((stored - 32768) / 16).round().clip(0, 255).astype(np.uint8))
     )
-    both = (f"{offset[name]} {name}s for {plain[name]}" for name in ("red cell", "white cell"))
+    both = (f"{name}s: {offset[name]} for {plain[name]}" for name in ("red cell", "white cell"))
     yield "12 bits stored from 32768 up, against the plain field", (", ".join(both), "")
 
 

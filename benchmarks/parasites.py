@@ -60,6 +60,8 @@ def vivax() -> Rows:
 
 
 def falciparum() -> Rows:
+    if not list(load_fields("falciparum")):  # its two sheets leave no third to hold out
+        return
     rows = pd.concat(
         paired_marks(x, accv.segment_smear(x.image), 80) for x in load_fields("falciparum")
     )

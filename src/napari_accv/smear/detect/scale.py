@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -29,6 +29,8 @@ _LEAST_SCORES = np.full(3, 0.44)
 _CONVINCING_VOTES, _SURE_VOTES, _LEAST_VOTES = 4.0, 1.0, 0.2
 # A share of the window. Fewer red cells than this leave the white ones a say.
 _CONVINCING_COVER = 0.06
+# Many plain red cells outweigh one large thing that covers a little more.
+_PLAIN_WEIGHT = 1.8
 _DISAGREEMENT = 1.4
 _REMEDY = "Compare it with a red cell, and set the red cell size if it is wrong."
 
@@ -60,6 +62,7 @@ def find_scale(light: Light, given: float | None) -> SmearCalibration:
             votes.append((vote := look(trial), trial))
             is_plain = vote.reds >= _CONVINCING_VOTES and vote.cover >= _CONVINCING_COVER
             if is_plain and _ratio(vote.diameter, trial) < _DISAGREEMENT * 1.15:
+                votes[-1] = replace(vote, cover=_PLAIN_WEIGHT * vote.cover), trial
                 break
     best, trial = max(votes, key=lambda pair: pair[0].cover, default=(_Vote(0, 0, 0), 0))
     if best.cover and _ratio(best.diameter, trial) > _WELL_SEEN:
