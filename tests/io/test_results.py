@@ -166,7 +166,8 @@ def test_format_3_opens_for_ever():
 
 
 def test_parasites_and_answers_in_format_3_open_for_ever():
-    loaded = assert_whole(FIXTURES / "v3-parasites.accv")
+    loaded = accv.load(FIXTURES / "v3-parasites.accv")
+    assert list(loaded.sets) == ["cells", "platelets", "parasites", "red_nuclei"]
     again = loaded.with_pixel_size(1).with_pixel_size(None)
     for name, own in loaded.sets.items():
         pd.testing.assert_frame_equal(again.table_of(name)[list(own.table)], own.table)

@@ -57,10 +57,11 @@ def test_a_folders_answers_reach_every_field_the_summary_and_the_report(user, tm
     assert summary["infected_cells"].sum() == summary["ring_cells"].sum() == found - 2
     shares = 100 * summary["infected_cells"] / summary["searched_red_cells"]
     assert list(summary["parasitaemia_percent"]) == pytest.approx(list(shares))
-    assert gallery.figure.text() in (output / "report.html").read_text(encoding="utf-8")
+    said = gallery.figure.text()
+    assert said in (output / "report.html").read_text(encoding="utf-8")
     user.press("Run folder")
     again = open_gallery(user)
-    assert again.screening.place >= found - 2 and again.figure.text() == gallery.figure.text()
+    assert again.screening.place >= found - 2 and again.figure.text() == said
     again.accept()
 
 

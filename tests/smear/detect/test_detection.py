@@ -15,7 +15,7 @@ from napari_accv.smear.detect.prediction import PLATELET, RED, WHITE
 from napari_accv.smear.detect.quality import find_warnings
 from training.simulator import simulate
 
-SCENE = simulate(3, (240, 320), 30, is_plain=True)
+SCENE, SPARSE = (simulate(seed, (240, 320), 30, is_plain=True) for seed in (1, 3))
 
 
 def look(picture, **settings):
@@ -118,7 +118,7 @@ def test_what_is_no_thin_smear_is_doubted(subject):
         (255 - SCENE.pixels, {}, "a negative"),
         (SCENE.pixels, {"cell_diameter": 60}, "is set to 60 pixels"),
         (SCENE.pixels[::4, ::4], {}, "too small"),
-        (ndimage.gaussian_filter(SCENE.pixels, (4, 4, 0)), {}, "blurred"),
+        (ndimage.gaussian_filter(SPARSE.pixels, (4, 4, 0)), {}, "blurred"),
         (np.full((100, 100, 3), 200, np.uint8), {}, "No cells were found"),
     ],
     ids=["negative", "wrong size", "small", "blurred", "blank"],

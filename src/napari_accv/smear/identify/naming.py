@@ -61,7 +61,7 @@ def _joint_odds(found: Detections, sizes: Array, inspection: Inspection) -> Arra
         odds[:, NUCLEATED] = 0
     elif found.is_nucleated[reds].mean() < 0.5:  # a mammal's blood
         for row in np.flatnonzero(odds.argmax(axis=1) == NUCLEATED):
-            odds[row, NUCLEATED] *= _has_round_nucleus(inspection[row[None]])
+            odds[row, NUCLEATED] *= _has_round_nucleus(inspection[np.array([row])])
     return np.asarray(odds)
 
 

@@ -33,6 +33,7 @@ from napari_accv.plugin.panel.kinds.gallery_layout import Group
 from napari_accv.plugin.panel.kinds.sorter import Sorter
 from napari_accv.plugin.panel.session import Session
 from napari_accv.plugin.work.cell_sorting import Delivery, Place, SortedCells
+from napari_accv.result.intervals import exact_interval
 
 _NO_KIND_COLOUR = "#808080"
 _TYPES = {
@@ -261,8 +262,6 @@ def _groups(
     cells: SortedCells, names: Sequence[str], colours: Mapping[str, str], taught: Sequence[str]
 ) -> list[Group]:
     """The cells without a kind, then each kind: the least certain first, the examples last."""
-    from napari_accv.sorting.shares import exact_interval
-
     # Cells that the border cuts make poor examples, so they do not lead those without a kind.
     is_cut = np.array([crop.is_cut for crop in cells.crops], bool)
     order = np.lexsort((is_cut, np.nan_to_num(cells.confidence), cells.is_example))
