@@ -11,7 +11,7 @@ from drawn_cells import as_smear, draw, drawn_smear
 from scipy.stats import binom
 
 import napari_accv as accv
-from napari_accv.sorting.shares import exact_interval
+from napari_accv.result.intervals import exact_interval
 
 FIXTURE = Path(__file__).parent / "fixtures" / "v1.kinds.json"
 

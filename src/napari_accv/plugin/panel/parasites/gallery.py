@@ -39,6 +39,8 @@ class ParasiteGallery(QDialog):
         self._actions: dict[int, Callable[[], None]] = {}
         self.figure, self.caption, self.advice = plain_label(), plain_label(), plain_label()
         self.figure.setStyleSheet("font-weight: bold")
+        for label in self.figure, self.caption, self.advice:  # so that the pictures stay still
+            label.setFixedHeight(2 * label.fontMetrics().lineSpacing() + 2 * SPACING)
         self._pictures = [QLabel() for _ in range(1 + _ROWS * _COLUMNS)]
         grid = QGridLayout()
         grid.setSpacing(SPACING)
